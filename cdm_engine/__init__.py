@@ -1,0 +1,28 @@
+"""Vaccine safety and effectiveness studies on the ConcePTION common data model.
+
+The public interface is what `__all__` names. Each job is imported when it is first used, so that
+the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cdm_engine.errors import InputError
+from cdm_engine.version import __version__
+
+if TYPE_CHECKING:
+    from cdm_engine.jobs.demo import demo
+    from cdm_engine.jobs.run import run
+    from cdm_engine.jobs.simulate import simulate
+
+__all__ = ["InputError", "__version__", "demo", "run", "simulate"]
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        return getattr(import_module(f"cdm_engine.jobs.{name}"), name)
+    raise AttributeError(f"module 'cdm_engine' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

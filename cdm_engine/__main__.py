@@ -1,0 +1,3 @@
+from cdm_engine.cli import main
+
+main()

@@ -1,0 +1,111 @@
+"""What the commands print."""
+
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cdm_engine.pipeline.runner import Progress, StepEvent
+
+Frames = Mapping[str, "pd.DataFrame"]
+_MOST_ROWS = 50
+
+
+def _plain(text: object) -> str:
+    """Text from the data must not steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+
+
+def _finished(event: "StepEvent") -> str:
+    took = "unchanged" if event.is_reused else f"{event.seconds:.2f} s"
+    return f"[{event.number:>2}/{event.total}] {event.name:<34} {took:>9}"
+
+
+@contextmanager
+def step_progress() -> Iterator["Progress"]:
+    """A line per finished step; on a terminal, a bar and only the slow steps."""
+    if not sys.stdout.isatty():
+        yield lambda event: None if event.seconds is None else print(_finished(event), flush=True)
+        return
+    from rich import progress as bars
+
+    columns = (bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, "{task.description}", transient=True) as bar:
+        task = bar.add_task("looking at the files", total=None)
+
+        def show(event: "StepEvent") -> None:
+            done = event.number - (event.seconds is None)
+            name = event.name if done < event.total else "writing the results"
+            bar.update(task, description=name, completed=done, total=event.total + 1)
+            if (event.seconds or 0) >= 0.1:
+                bar.console.print(_finished(event), markup=False, highlight=False)
+
+        yield show
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """The first `left` columns are aligned left, the others right."""
+    lines = [[_plain(cell) for cell in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = [
+            cell.ljust(width) if position < left else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ]
+        print("  ".join(cells).rstrip())
+
+
+def _interval(value: float, lower: float, upper: float, digits: int = 1) -> str:
+    if value != value:
+        return "not available"
+    return f"{value:,.{digits}f} ({lower:,.{digits}f} to {upper:,.{digits}f})"
+
+
+def _headline_rates(rates: "pd.DataFrame") -> None:
+    from cdm_engine.results import headline
+
+    rows = headline(rates[rates["table"] == rates["table"].iloc[0]]).to_dict("records")
+    print_table(
+        ["Outcome", "Cases", "Rate per 100,000 person-years (95% CI)"],
+        [
+            (r["outcome"], f"{r['cases']:,}", _interval(r["rate"], r["lower"], r["upper"]))
+            for r in rows[:_MOST_ROWS]
+        ],
+    )
+    if len(rows) > _MOST_ROWS:
+        print(f"... and {len(rows) - _MOST_ROWS} more outcomes in rates.csv")
+
+
+def _warnings(warnings: "pd.DataFrame") -> None:
+    for message, group in warnings.groupby("message", sort=False):
+        counts = [f"{n:,}" if n else "" for n in group["records"].fillna(0)]
+        items = [
+            f"{subject} ({count})" if subject and count else subject or count
+            for subject, count in zip(group["subject"], counts, strict=True)
+        ]
+        shown = ", ".join(items[:20]) + (f", and {len(items) - 20} more" if items[20:] else "")
+        print(f"Warning: {message}" + (f"\n         {_plain(shown)}" if shown else ""))
+
+
+def where_results_are(out: Path) -> None:
+    report = out / "local" / "report.html"
+    print(f"\nReport:   {report}" if report.exists() else f"\nResults:  {out / 'local'}")
+    print(f"To send:  {out / 'share'}  (masked; local/ stays at the site)")
+
+
+def run_summary(tables: Frames, out: Path) -> None:
+    print(f"\nStudy population: {tables['attrition']['remaining'].iloc[-1]:,} persons\n")
+    if "rates" in tables:
+        _headline_rates(tables["rates"])
+        print()
+    _warnings(tables["warnings"])
+    where_results_are(out)
+
+
+def demo_summary(tables: Frames, out: Path) -> None:
+    run_summary(tables, out / "results")

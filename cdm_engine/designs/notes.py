@@ -1,0 +1,128 @@
+"""The warnings table: whatever a run left out, could not use, or found nothing for."""
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from cdm_engine.designs.design import Tables
+from cdm_engine.results import (
+    Count,
+    Found,
+    Helper,
+    Key,
+    Ledger,
+    Note,
+    Results,
+    ResultTable,
+    Split,
+    View,
+    same,
+)
+from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# In the order of the warnings table: what most threatens the results comes first.
+MESSAGES = {
+    "no_persons": "Nobody is in the study population. The attrition table shows where they left.",
+    "outcome_without_records": "No record matched this outcome's codes, so its zero may not be "
+    "real. Compare the code list with the site's vocabularies and code lengths.",
+    "table_without_days": "None of this table's dates lies within the data.",
+    "file_not_read": "This file is named like a table, but is not CSV, Parquet or a workbook, "
+    "and was not read.",
+    "file_empty": "This file has no rows.",
+    "unreadable_rows": "Rows that could not be read were left out. See local/unreadable.csv.",
+    "unreadable_values": "Rows with a value that could not be read. The value counts as missing. "
+    "See local/unreadable.csv.",
+    "column_missing": "The file lacks this column, which counts as blank.",
+    "time_zone": "This column has times with a time zone. Their dates were taken in UTC.",
+    "no_data_end": "CDM_SOURCE does not say where the data end, so the study's end was used.",
+    "unmatched_vocabulary": "No code list has this vocabulary, so these records cannot be cases. "
+    "If it is another name for a listed one, say so under [vocabularies] in the site file.",
+    "unknown_meaning": "This meaning has no patient type: its records count as type 99, and not "
+    "in type 5. Add it under [patient_types] in the site file.",
+    "longer_than_exact_code": "These records begin with a code that is matched exactly, but are "
+    "longer, and do not count. If they should, set the code's match to prefix.",
+    "record_without_code": "Events with no code cannot be cases.",
+    "record_without_date": "Matching records with no date were left out.",
+    "record_of_unknown_person": "Matching records of persons who are not in PERSONS were left out.",
+    "record_before_birth": "Matching records are dated before birth. They count as history.",
+    "excluded_meaning": "Matching records were left out because the site excludes their meaning.",
+    "person_without_id": "Rows of PERSONS with no identifier were left out.",
+    "unknown_sex": "Rows of PERSONS have a sex other than F, M, O or U. It counts as O.",
+    "death_without_year": "Persons with a day or month of death but no year count as alive.",
+    "period_of_unknown_person": "Observation periods of persons who are not in PERSONS were "
+    "left out.",
+    "period_without_dates": "Observation periods with no start, or an unreadable date, were "
+    "left out.",
+    "period_ends_before_start": "Observation periods that end before they start were left out.",
+}
+
+# These counts bound a count in another table, and would narrow it where it is masked.
+_LOCAL_COUNTS = ("unknown_meaning", "unknown_sex")
+# These subjects are text from the data, which is shared only if it is plainly a vocabulary.
+_FOUND_SUBJECTS = ("unmatched_vocabulary", "unknown_meaning")
+_VOCABULARY = re.compile(
+    r"\(blank\)|(icd[-_ ]?(9|10|11)[-_ /]?(cm|gm|am|ca|da|es|pcs|proc)?|icpc[-_ ]?2?p?|read2?|rcd2?"
+    r"|ctv3|snomed([-_ ]?ct(_us)?|3)?|sctspa|medcode(id)?|meddra|loinc|atc|free_text)",
+    re.IGNORECASE,
+)
+WITHHELD = "(text kept at the site)"
+
+
+def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
+    notes = [Note(*row) for row in tables.table("data_notes").itertuples(index=False)]
+    if results.tables["attrition"].frame["remaining"].iloc[-1] == 0:
+        notes.append(Note("no_persons"))
+    if tables.table("study_window")["data_end_date"].isna().all():
+        notes.append(Note("no_data_end"))
+    if study.outcomes:
+        matched = set(results.tables["code_counts"].frame["outcome"])
+        notes += [Note("outcome_without_records", o) for o in study.outcomes if o not in matched]
+        covered = set(tables.table("table_slices")["table_name"])
+        notes += [Note("table_without_days", t.name) for t in study.rates if t.name not in covered]
+    return notes
+
+
+def add_results(results: Results, notes: Iterable[Note]) -> None:
+    import pandas as pd
+
+    order = list(MESSAGES)
+    rows = sorted(notes, key=lambda note: (order.index(note.key), note.subject))
+    frame = pd.DataFrame(
+        {
+            "row": range(len(rows)),
+            "warning": [note.key for note in rows],
+            "subject": [note.subject for note in rows],
+            "shared_subject": [_shared_subject(note) for note in rows],
+            "records": pd.array([note.records for note in rows], dtype="Int64"),
+            "message": [MESSAGES[note.key] for note in rows],
+            "is_local": [note.key in _LOCAL_COUNTS for note in rows],
+        }
+    )
+    results.add(
+        ResultTable(
+            "warnings",
+            frame,
+            {
+                "warning": Key(),
+                "subject": Found("shared_subject"),
+                "records": Count(is_local_where="is_local"),
+                "message": Key(),
+                **dict.fromkeys(("row", "shared_subject", "is_local"), Helper()),
+            },
+        )
+    )
+    results.ledgers.append(_unrelated_counts(frame))
+
+
+def _shared_subject(note: Note) -> str:
+    is_safe = note.key not in _FOUND_SUBJECTS or _VOCABULARY.fullmatch(note.subject)
+    return note.subject if is_safe else WITHHELD
+
+
+def _unrelated_counts(frame: "pd.DataFrame") -> Ledger:
+    counted = frame[frame["records"].notna() & ~frame["is_local"].astype(bool)]
+    view = View("warnings", "records", {"row": Split("row", [same])}, {"is_local": False})
+    return Ledger(counted[["row"]].assign(amount=counted["records"]), [view])

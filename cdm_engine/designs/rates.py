@@ -1,0 +1,122 @@
+"""Incidence rates with exact intervals."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from cdm_engine.designs import strata
+from cdm_engine.designs.design import Part, Tables, in_order
+from cdm_engine.designs.outcomes import patient_types
+from cdm_engine.designs.population import SEXES
+from cdm_engine.errors import InputError
+from cdm_engine.pipeline.database import Database
+from cdm_engine.results import (
+    ALL,
+    Count,
+    Days,
+    Derived,
+    Helper,
+    Key,
+    Ledger,
+    Results,
+    ResultTable,
+    Role,
+    Split,
+    View,
+    same,
+)
+from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PER = 100_000
+MAX_ROWS = 10_000_000
+
+KEYS = ("table", "outcome", "population", "patient_type", "period", "sex", "age_band")
+_ROLES: dict[str, Role] = {
+    **dict.fromkeys(KEYS, Key()),
+    "cases": Count(),
+    "person_days": Days("period_days", shows_dates_of=("removes_time", "cases")),
+    "person_years": Derived(("person_days",)),
+    **dict.fromkeys(("rate", "lower", "upper"), Derived(("cases", "person_days"))),
+    "period_days": Helper(),
+    "removes_time": Helper(),
+}
+_DAYS_IN = {"week": 7, "month": 30, "quarter": 91, "year": 365, "all": 99_999}
+
+
+def part(study: Study) -> Part:
+    if not study.outcomes:
+        return Part()
+    return Part(
+        targets=["rate_counts", "case_kinds"],
+        guards=[("study_window", partial(_refuse_huge_tables, study))],
+    )
+
+
+def _refuse_huge_tables(study: Study, database: Database) -> None:
+    [(start, end)] = database.rows("SELECT start_date, end_date FROM study_window")
+    rows = 0
+    for table in study.rate_tables:
+        periods = ((table.end or end) - (table.start or start)).days // _DAYS_IN[table.period] + 2
+        strata_count = periods * len(SEXES) * (len(table.age_bands) + 1)
+        rows += strata_count * len(study.outcomes) * len(patient_types(study))
+        if rows > MAX_ROWS:
+            raise InputError(
+                f"Study '{study.name}', [[rates]] '{table.name}': the rates would have over "
+                f"{MAX_ROWS:,} rows. Use longer periods or wider age bands, or split the study."
+            )
+
+
+def with_rates(frame: "pd.DataFrame", days_per_year: float) -> "pd.DataFrame":
+    from cdm_engine.stats.poisson import exact_ratio
+
+    years = frame["person_days"].to_numpy(float) / days_per_year
+    rate, lower, upper = exact_ratio(frame["cases"].to_numpy(float), years / PER)
+    return frame.assign(person_years=years, rate=rate, lower=lower, upper=upper)
+
+
+def rate_table(name: str, counts: "pd.DataFrame", table_names: list[str], study: Study) -> ResultTable:
+    frame = in_order(
+        counts,
+        {
+            "table": table_names,
+            "outcome": list(study.outcomes),
+            "patient_type": patient_types(study),
+            "period": None,
+            "sex": SEXES,
+            "age_band": strata.band_order(counts["age_band"]),
+        },
+    )
+    removing = [name for name, outcome in study.outcomes.items() if outcome.removes_time]
+    frame["removes_time"] = frame["outcome"].isin(removing)
+    return ResultTable(name, frame, _ROLES, partial(with_rates, days_per_year=study.days_per_year))
+
+
+def add_results(results: Results, tables: Tables, study: Study) -> None:
+    names = [table.name for table in study.rate_tables]
+    results.add(rate_table("rates", tables.table("rate_counts"), names, study))
+
+
+def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
+    """One ledger for the cases and one for the person-time, across every table that has them."""
+    splits = strata.Splits(tables)
+    by_outcome = {"outcome": Split("outcome", [same])}
+    by_type = {"patient_type": strata.by_patient_type(patient_types(study))}
+    by_code = {"code_number": Split("code_number", [lambda number: number or None])}
+    totals = {key: [ALL] for key in ("period", "sex", "age_band")}
+    cases = [View("code_counts", "cases", by_outcome | by_code)]
+    days = []
+    for table in study.rate_tables:
+        keys, where = splits.of(table.name), {"table": table.name}
+        cases.append(View("rates", "cases", by_outcome | by_type | keys, where, totals))
+        days.append(View("rates", "person_days", keys, where, totals))
+    results.ledgers += [
+        Ledger(
+            tables.table("case_kinds").rename(columns={"cases": "amount"}),
+            cases,
+            block="outcome",
+            loose=("code_number",),
+        ),
+        Ledger(tables.table("followed_time").rename(columns={"person_days": "amount"}), days),
+    ]

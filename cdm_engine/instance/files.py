@@ -1,0 +1,71 @@
+"""Which files make up a table, and whether they have the columns that a job needs."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from cdm_engine.errors import InputError, nearest
+from cdm_engine.instance import layout as layouts
+from cdm_engine.instance.layout import Layout
+from cdm_engine.instance.schema import Need, Table
+from cdm_engine.instance.text import reading
+
+_READABLE = re.compile(
+    r"\.((csv|tsv|txt|tab|psv|dat)(\.gz)?|gz|parquet|pq|xlsx|xlsm|xlsb|xls|ods)$", re.IGNORECASE
+)
+
+
+def require_folder(instance: Path) -> None:
+    if not instance.is_dir():
+        problem = "is not a folder" if instance.exists() else "does not exist"
+        raise InputError(f"{instance}: {problem}. Give the folder that holds the CDM's tables.")
+
+
+def table_files(instance: Path, table: Table) -> tuple[list[Path], list[Path]]:
+    """The files named after the table, or in a folder named after it: (readable, other)."""
+    paths: list[Path] = []
+    with reading(instance):
+        for entry in sorted(instance.iterdir()):
+            if entry.name.upper().startswith(table.name):
+                paths += _parts(entry) if entry.is_dir() else [entry]
+    readable = [path for path in paths if _READABLE.search(path.name)]
+    return readable, [path for path in paths if path not in readable]
+
+
+def _parts(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.rglob("*") if p.is_file() and p.name[0] not in "._")
+
+
+def require_columns(layout: Layout, need: Need) -> None:
+    """Refuse a file that lacks a required column, or has a needed one twice."""
+    if not layout.header:
+        return
+    place = f"{layout.path}, header" + (f" (line {layout.header_line})" * bool(layout.header_line))
+    for column in need.columns:
+        if layout.columns.count(column.name) > 1:
+            raise InputError(f"{place}: has the column {column.name} twice. Remove or rename one.")
+    for name in need.required:
+        if name not in layout.columns:
+            unknown = [c for c, known in zip(layout.header, layout.columns, strict=True) if not known]
+            like = nearest(name, unknown)
+            remedy = f"Rename '{like}' if that is the one, or add it." if like else "Add it."
+            raise InputError(f"{place}: the column {name} is missing. {remedy}")
+
+
+def small_table(path: Path, need: Need) -> Iterator[tuple[int, dict[str, str | None]]]:
+    """The (line, row) pairs of a table of settings, where any unreadable row is an error."""
+    layout = layouts.sniff(path, need.table)
+    require_columns(layout, need)
+    positions = {name: position for position, name in enumerate(layout.columns)}
+    for row in layouts.rows(layout):
+        if row.problem:
+            raise InputError(
+                f"{path}, line {row.line}: {row.problem}. Mend the line; a value that holds "
+                "the separator goes in double quotes."
+            )
+        values = {
+            c.name: layouts.value(row.fields[positions[c.name]]) if c.name in positions else None
+            for c in need.columns
+        }
+        if need.table.recognise(row.fields) != layout.columns:
+            yield row.line, values

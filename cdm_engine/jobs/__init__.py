@@ -1,0 +1,5 @@
+"""The product's jobs, as plain functions. `cdm_engine` exports them."""
+
+from pathlib import Path
+
+Place = str | Path

@@ -1,0 +1,1 @@
+"""Render, order, run and cache the SQL steps."""

@@ -1,0 +1,118 @@
+"""An on-disk DuckDB that runs steps, and remembers what each table was made from."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import duckdb
+
+from cdm_engine.errors import InputError
+from cdm_engine.pipeline.steps import Step
+from cdm_engine.pipeline.templates import literal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OFFLINE = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    memory: str | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.memory and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[KMGT]i?B", self.memory):
+            raise InputError(f"--memory-limit {self.memory}: not a size. Write it like 4GB.")
+        if self.threads is not None and not 1 <= self.threads <= 1024:
+            raise InputError(f"--threads {self.threads}: give a number from 1 to 1024.")
+
+
+def connect(
+    path: Path | None, limits: Limits, variables: Mapping[str, Path], spill: Path
+) -> duckdb.DuckDBPyConnection:
+    config: dict[str, Any] = {**OFFLINE, "temp_directory": str(spill)}
+    if limits.memory:
+        config["memory_limit"] = limits.memory
+    if limits.threads:
+        config["threads"] = limits.threads
+    connection = duckdb.connect(str(path) if path else ":memory:", config=config)
+    connection.execute("SET enable_progress_bar = false; SET enable_external_file_cache = false")
+    for name, folder in variables.items():
+        connection.execute(f"SET VARIABLE {name} = {literal(str(folder.absolute()))}")
+    return connection
+
+
+@contextmanager
+def within_means(folder: Path, doing: str) -> Iterator[None]:
+    """Turn running out of memory or disk into one message."""
+    try:
+        yield
+    except duckdb.Error as error:
+        message = str(error)
+        if re.search(r"No space left|quota|File too large|Could not write|offload", message):
+            raise InputError(
+                f"{folder}: the disk is full or cannot be written ({doing}). Free some space or "
+                "choose another --out, then run again; finished steps are kept."
+            ) from error
+        if isinstance(error, duckdb.OutOfMemoryException):
+            raise InputError(
+                f"{folder}: out of memory ({doing}). Raise --memory-limit or lower --threads, "
+                "then run again; finished steps are kept."
+            ) from error
+        raise
+
+
+class Database:
+    def __init__(self, path: Path, limits: Limits, variables: Mapping[str, Path]) -> None:
+        self.folder = path.parent
+        self.connection = connect(path, limits, variables, self.folder / "spill")
+        self.connection.execute("SET preserve_insertion_order = false")
+        self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
+        self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def run(self, step: Step) -> None:
+        # The key goes first: a table must never outlive a crash under the key of its forerunner.
+        self._forget(step.name)
+        with within_means(self.folder, f"step {step.name}"):
+            self.connection.execute(step.statement)
+
+    def remember(self, name: str, key: str) -> None:
+        self.connection.execute(f"INSERT INTO step_keys VALUES ({literal(name)}, {literal(key)})")
+        self.keys[name] = key
+
+    def _forget(self, name: str) -> None:
+        if self.keys.pop(name, None):
+            self.connection.execute(f"DELETE FROM step_keys WHERE step = {literal(name)}")
+            self.connection.execute(f"DROP TABLE IF EXISTS {name}")
+
+    def keep_only(self, steps: list[Step]) -> None:
+        """Drop the tables of other studies, and the views that need the instance."""
+        for name in set(self.keys) - {step.name for step in steps}:
+            self._forget(name)
+        needs_files: set[str] = set()
+        for step in steps:
+            if step.is_view and (step.source or needs_files.intersection(step.reads)):
+                needs_files.add(step.name)
+                self.connection.execute(f"DROP VIEW {step.name}")
+        self.connection.execute("CHECKPOINT")
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        return self.connection.execute(sql).fetchall()
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """A table of aggregates, in no particular order."""
+        return self.connection.table(name).df()

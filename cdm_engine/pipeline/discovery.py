@@ -1,0 +1,63 @@
+"""Finding the files of each table that a run needs, before any of them is scanned."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from cdm_engine.errors import InputError
+from cdm_engine.instance.files import require_columns, require_folder, table_files
+from cdm_engine.instance.layout import sniff
+from cdm_engine.pipeline.sources import Source, SourceFile
+from cdm_engine.results import Note
+
+
+def discover(instance: Path, sources: Iterable[Source]) -> list[Note]:
+    """Fill in each source's files. Returns what the user should know about them."""
+    require_folder(instance)
+    notes = []
+    for source in sources:
+        paths, others = table_files(instance, source.need.table)
+        if not paths:
+            found = f" {others[0].name} is not a kind of file that can be read." if others else ""
+            raise InputError(
+                f"{instance}: the table {source.name} is missing.{found} Add {source.name}.csv, "
+                "or CSV, Parquet or workbook files whose names start so."
+            )
+        notes += [Note("file_not_read", path.name) for path in others]
+        source.files = [
+            SourceFile(number, path.relative_to(instance).as_posix(), sniff(path, source.need.table))
+            for number, path in enumerate(paths, 1)
+        ]
+        notes += _column_notes(source)
+    return notes
+
+
+def _column_notes(source: Source) -> list[Note]:
+    files = [file for file in source.files if file.layout.header]
+    for file in files:
+        require_columns(file.layout, source.need)
+    for name in source.need.expected:
+        if files and not any(name in file.layout.columns for file in files):
+            raise InputError(f"{files[0].layout.path}, header: the column {name} is missing. Add it.")
+    notes = []
+    for file in files:
+        for column in source.need.columns:
+            subject = f"{file.name}: {column.name}"
+            if column.name not in file.layout.columns:
+                if column.type != "text" or column.name in source.need.expected:
+                    notes.append(Note("column_missing", subject))
+            elif file.type_of(column.name) == "TIMESTAMP WITH TIME ZONE":
+                notes.append(Note("time_zone", subject))
+    return notes
+
+
+def reading_notes(sources: Iterable[Source]) -> list[Note]:
+    """What the user should know once the files have been read."""
+    notes = []
+    for file in (file for source in sources for file in source.files):
+        if file.rejected_rows:
+            notes.append(Note("unreadable_rows", file.name, file.rejected_rows))
+        if file.unreadable_rows:
+            notes.append(Note("unreadable_values", file.name, file.unreadable_rows))
+        if not file.records and not file.rejected_rows:
+            notes.append(Note("file_empty", file.name))
+    return notes

@@ -1,0 +1,96 @@
+"""Steps, and the order in which their own SQL says that they must run."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import sqlglot
+from sqlglot import exp
+
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.templates import Value, render, step_templates
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    sql: str
+    """One SELECT under a comment. A line `-- View:` in the comment means it is not stored."""
+    reads: tuple[str, ...] = ()
+    source: str | None = None
+    """The table whose files this step reads."""
+
+    @property
+    def comment(self) -> str:
+        match = re.match(r"(--.*\n)*", self.sql)
+        return match[0] if match else ""
+
+    @property
+    def is_view(self) -> bool:
+        return "\n-- View:" in self.comment
+
+    @property
+    def select(self) -> str:
+        return self.sql.removeprefix(self.comment)
+
+    @property
+    def statement(self) -> str:
+        """What runs, and what is published."""
+        kind = "VIEW" if self.is_view else "TABLE"
+        return f"{self.comment}CREATE OR REPLACE {kind} {self.name} AS\n{self.select};\n"
+
+
+def settings_step(
+    name: str, about: str, columns: Mapping[str, str], rows: Iterable[Sequence[Value]]
+) -> Step:
+    """A small table of settings. `columns` gives each column's SQL type."""
+    sql = render("macros/settings.sql", name=name, about=about, columns=columns, rows=list(rows))
+    return Step(name, sql)
+
+
+@lru_cache(maxsize=256)
+def tables_read(sql: str) -> tuple[str, ...]:
+    tree = sqlglot.parse_one(sql, read="duckdb")
+    own = {cte.alias for cte in tree.find_all(exp.CTE)}
+    return tuple(sorted({table.name for table in tree.find_all(exp.Table) if table.name} - own))
+
+
+def plan(
+    targets: Iterable[str],
+    settings: Iterable[Step] = (),
+    sources: Mapping[str, Source] | None = None,
+    **context: Any,
+) -> list[Step]:
+    """The steps that the targets need, each after the steps that it reads.
+
+    A template named `x_TABLE` serves every source: `x_events` is that template for EVENTS.
+    """
+    given = {step.name: step for step in settings}
+    sources = sources or {}
+    ordered: dict[str, Step] = {}
+
+    def make(name: str) -> Step:
+        if name in step_templates():
+            sql = render(step_templates()[name], sources=sources, **context)
+            return Step(name, sql, tables_read(sql))
+        for table, source in sources.items():
+            generic = name.removesuffix(table.lower()) + "TABLE"
+            if name.endswith(table.lower()) and generic in step_templates():
+                sql = render(step_templates()[generic], source=source, sources=sources, **context)
+                if generic == "staged_TABLE":
+                    return Step(name, sql, source=table)
+                return Step(name, sql, tables_read(sql))
+        raise LookupError(f"no step makes the table {name}")
+
+    def visit(name: str) -> None:
+        if name not in ordered:
+            step = given.get(name) or make(name)
+            for upstream in step.reads:
+                visit(upstream)
+            ordered[name] = step
+
+    for target in targets:
+        visit(target)
+    return list(ordered.values())

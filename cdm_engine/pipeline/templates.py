@@ -1,0 +1,49 @@
+"""Rendering the Jinja templates under sql/."""
+
+from datetime import date
+from functools import cache, lru_cache
+from typing import Any
+
+import jinja2
+from sqlglot import exp
+from sqlglot.dialects import DuckDB
+
+from cdm_engine import resources
+from cdm_engine.instance.dates import NUMERIC_DATE
+from cdm_engine.instance.layout import MISSING
+
+Value = str | int | float | bool | date | None
+
+
+@lru_cache(maxsize=4096, typed=True)
+def literal(value: Value) -> str:
+    """The only way that a user's value enters SQL."""
+    return DuckDB().generate(exp.convert(value), copy=False)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(resources.SQL),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["literal"] = literal
+    environment.globals.update(missing_words=MISSING, numeric_date=NUMERIC_DATE)
+    return environment
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(**context).strip()
+
+
+@cache
+def step_templates() -> dict[str, str]:
+    """Each step's template, by the name of the table that it makes."""
+    paths = sorted(resources.SQL.rglob("*.sql"))
+    return {
+        path.stem: path.relative_to(resources.SQL).as_posix()
+        for path in paths
+        if path.parent.name not in ("macros", "local") and not path.name.startswith("_")
+    }

@@ -1,0 +1,1 @@
+"""Masking, manifest and published SQL: the one door to share/."""

@@ -1,0 +1,96 @@
+"""manifest.json: what was run, on what, and the checksums of what came out."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from cdm_engine.errors import InputError
+from cdm_engine.instance.fingerprint import sha256
+from cdm_engine.instance.text import reading
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+from cdm_engine.version import FORMAT, __version__
+
+NAME = "manifest.json"
+
+Job = Literal["run", "check"]
+
+
+class Input(BaseModel):
+    table: str
+    sha256: str
+    conversion: str | None = None
+    columns: list[str] = []
+    """The columns that were read; a conversion depends on them."""
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    job: Job
+    product: str = "cdm-engine"
+    version: str = __version__
+    engine: str
+    engine_version: str
+    site: Site
+    study: Study | None = None
+    study_sha256: str | None = None
+    levels: list[int] = []
+    end_date: str | None = None
+    """The last day that was studied."""
+    code_lists: dict[str, str] = {}
+    codes_sha256: str | None = None
+    """Of the codes in use, however their files were saved."""
+    inputs: dict[str, Input] = {}
+    sql: dict[str, str] = {}
+    results: dict[str, str] = {}
+
+    def save(self, folder: Path) -> None:
+        text = json.dumps(self.model_dump(mode="json"), indent=1, ensure_ascii=False)
+        (folder / NAME).write_bytes(text.encode() + b"\n")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def checksums(paths: Iterable[Path]) -> dict[str, str]:
+    return {path.name: sha256(path) for path in sorted(paths) if path.is_file()}
+
+
+def load_manifest(folder: Path) -> Manifest:
+    path = folder / NAME
+    if not path.is_file():
+        raise InputError(f"{folder}: no {NAME} here. Give a folder that cdm-engine wrote.")
+    try:
+        with reading(path):
+            data = json.loads(path.read_bytes())
+        if data["format"] > FORMAT:
+            raise InputError(
+                f"{path}: has format {data['format']}, from a later release. Upgrade cdm-engine."
+            )
+        manifest = Manifest.model_validate(data)
+    except (ValueError, ValidationError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: damaged or altered. Ask for the folder again.") from error
+    for name in (*manifest.sql, *manifest.results, *manifest.inputs):
+        if Path(name).is_absolute() or ".." in Path(name).parts:
+            raise InputError(f"{path}: names '{name}', outside its folder. Ask for it again.")
+    return manifest
+
+
+def share_folder(folder: Path) -> Path:
+    """The folder itself, or the share/ in it."""
+    return folder / "share" if (folder / "share" / NAME).is_file() else folder
+
+
+def altered_files(folder: Path, manifest: Manifest) -> list[str]:
+    """The shared files that are not as the manifest has them."""
+    expected = manifest.results | {f"sql/{name}": value for name, value in manifest.sql.items()}
+    return [
+        name
+        for name, checksum in expected.items()
+        if not (folder / name).is_file() or sha256(folder / name) != checksum
+    ]

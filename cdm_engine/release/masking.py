@@ -1,0 +1,151 @@
+"""From true result tables to the ones that may be shared, by what each column declares."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cdm_engine.release.cells import Cells
+from cdm_engine.release.suppression import Flags, suppress
+from cdm_engine.results import (
+    HIDDEN,
+    Count,
+    Days,
+    Derived,
+    Found,
+    Helper,
+    Ledger,
+    Local,
+    Results,
+    ResultTable,
+)
+from cdm_engine.study.site import Site
+
+Marks = NDArray[np.int8]
+SHOWN, SMALL, STARRED, UNACCOUNTED = 0, 1, 2, 3
+
+
+def mask(results: Results, site: Site) -> dict[str, pd.DataFrame]:
+    """The shared tables. A column with any masked value is text."""
+    threshold = site.min_cell_count
+    marks = {
+        (table.name, column): _first_marks(table, column, site)
+        for table in results.tables.values()
+        for column, role in _declared(table).items()
+        if isinstance(role, Count | Days)
+    }
+    if threshold > 1 and not site.round_to:
+        for ledger in results.ledgers:
+            _mark_ledger(ledger, results.tables, marks, threshold)
+    for (name, column), column_marks in marks.items():
+        if (column_marks == UNACCOUNTED).any():
+            raise AssertionError(f"no ledger accounts for {name}.{column}, so it cannot be shared")
+    return {
+        name: _shared(table, {c: m for (t, c), m in marks.items() if t == name}, site)
+        for name, table in results.tables.items()
+    }
+
+
+def _declared(table: ResultTable) -> Mapping[str, object]:
+    if undeclared := set(table.frame.columns) - set(table.roles):
+        raise AssertionError(f"{table.name} has undeclared columns: {sorted(undeclared)}")
+    return table.roles
+
+
+def _values(table: ResultTable, column: str) -> NDArray[np.int64]:
+    return table.frame[column].fillna(0).to_numpy(np.int64)
+
+
+def _is_sensitive(table: ResultTable, column: str, threshold: int) -> Flags:
+    role = table.roles[column]
+    per_person = _values(table, role.span) if isinstance(role, Days) else 1
+    values = _values(table, column)
+    return (values > 0) & (values <= (threshold - 1) * per_person)
+
+
+def _first_marks(table: ResultTable, column: str, site: Site) -> Marks:
+    role = table.roles[column]
+    marks = np.full(len(table.frame), SHOWN, np.int8)
+    if site.min_cell_count <= 1:
+        return marks
+    if site.round_to:
+        is_sensitive = _is_sensitive(table, column, site.min_cell_count)
+        marks[is_sensitive] = SMALL if isinstance(role, Count) else STARRED
+    else:
+        marks[_values(table, column) != 0] = UNACCOUNTED
+    if isinstance(role, Count) and role.is_local_where:
+        marks[table.frame[role.is_local_where].to_numpy(bool)] = STARRED
+    return marks
+
+
+def _mark_ledger(
+    ledger: Ledger,
+    tables: Mapping[str, ResultTable],
+    marks: Mapping[tuple[str, str], Marks],
+    threshold: int,
+) -> None:
+    if ledger.units.empty:
+        return
+    cells = Cells(ledger, tables)
+    sensitive = np.zeros(len(cells.value), bool)
+    is_counts = True
+    for part in cells.views:
+        table, column = tables[part.view.table], part.view.column
+        is_counts = isinstance(table.roles[column], Count)
+        if is_counts and (_values(table, column)[part.rows] != cells.value[part.cells]).any():
+            raise AssertionError(f"{table.name}.{column} is not the sum of its ledger")
+        sensitive[part.cells[_is_sensitive(table, column, threshold)[part.rows]]] = True
+    hidden, relabelled = suppress(cells, ledger, sensitive, threshold if is_counts else 0)
+    by_cell = np.where(sensitive & ~relabelled & is_counts, SMALL, np.where(hidden, STARRED, SHOWN))
+    for part in cells.views:
+        column_marks = marks[part.view.table, part.view.column]
+        # A cell in several ledgers is hidden if any of them hides it.
+        earlier = column_marks[part.rows] % UNACCOUNTED
+        column_marks[part.rows] = np.maximum(earlier, by_cell[part.cells])
+
+
+def _shared(table: ResultTable, marks: dict[str, Marks], site: Site) -> pd.DataFrame:
+    frame = _rounded(table, site.round_to) if site.round_to else table.frame
+    for column, role in table.roles.items():
+        if isinstance(role, Days) and role.shows_dates_of:
+            flag, count = role.shows_dates_of
+            marks[column][frame[flag].to_numpy(bool) & (marks[count] != SHOWN)] = STARRED
+
+    is_masked = {column: column_marks != SHOWN for column, column_marks in marks.items()}
+    shared: dict[str, pd.Series] = {}
+    for column, role in table.roles.items():
+        if isinstance(role, Count | Days):
+            shared[column] = _marked(frame[column], marks[column], site.min_cell_count)
+        elif isinstance(role, Derived):
+            is_masked[column] = np.logical_or.reduce([is_masked[name] for name in role.sources])
+            shared[column] = frame[column].mask(is_masked[column])
+        elif isinstance(role, Found):
+            shared[column] = frame[role.shared_as]
+        elif not isinstance(role, Local | Helper):
+            shared[column] = frame[column]
+    return pd.DataFrame(shared)
+
+
+def _marked(values: pd.Series, marks: Marks, threshold: int) -> pd.Series:
+    if not marks.any():
+        return values
+    codes, distinct = pd.factorize(values.where(marks == SHOWN).astype("Int64"))
+    codes = np.where(marks == SHOWN, np.where(codes < 0, -1, codes + 2), marks - 1)
+    labels = [f"<{threshold}", HIDDEN, *map(str, distinct.tolist())]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels)), index=values.index)
+
+
+def _rounded(table: ResultTable, base: int) -> pd.DataFrame:
+    """Counts to the nearest `base`, and days to the nearest `base` persons followed throughout.
+
+    Nothing rounds down to 0, which stays the mark of a true zero.
+    """
+    frame = table.frame.copy()
+    for column, role in table.roles.items():
+        if isinstance(role, Count | Days):
+            step = base * (np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1)
+            values = _values(table, column)
+            rounded = np.maximum((2 * values + step) // (2 * step), values > 0) * step
+            frame[column] = pd.Series(rounded, dtype="Int64").where(frame[column].notna())
+    return table.derive(frame)

@@ -1,0 +1,37 @@
+"""The one place where share/ is written."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.steps import Step
+from cdm_engine.release.manifest import Manifest, checksums
+from cdm_engine.release.masking import mask
+from cdm_engine.release.published import write_sql
+from cdm_engine.release.tables import write_csv
+from cdm_engine.release.workbook import write_workbook
+from cdm_engine.results import Results
+
+Report = Callable[[Mapping[str, pd.DataFrame]], str]
+
+
+def write_share(
+    folder: Path,
+    results: Results,
+    steps: Sequence[Step],
+    sources: Iterable[Source],
+    manifest: Manifest,
+    report: Report | None,
+) -> None:
+    """`report` draws a page from the tables that it is given, and is given only masked ones."""
+    frames = mask(results, manifest.site)
+    for name, frame in frames.items():
+        write_csv(frame, folder / f"{name}.csv")
+    write_workbook(frames, folder / "tables.xlsx")
+    if report:
+        (folder / "report.html").write_bytes(report(frames).encode())
+    write_sql(steps, sources, folder / "sql")
+    sums = {"results": checksums(folder.iterdir()), "sql": checksums(folder.glob("sql/*.sql"))}
+    manifest.model_copy(update=sums).save(folder)

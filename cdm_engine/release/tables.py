@@ -1,0 +1,46 @@
+"""Writing tables as CSV. The same frame always gives the same bytes."""
+
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cdm_engine.results import as_spreadsheet_text
+
+_ROWS_AT_ONCE = 200_000
+_NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')
+
+
+def formatted_rows(
+    frame: pd.DataFrame, writers: Mapping[Hashable, Callable[[str], str]], number: str, blank: str
+) -> Iterator[Iterator[tuple[str, ...]]]:
+    """The rows as strings, in batches. `writers` format text, and `number` is like "{}".
+
+    Each distinct value is formatted once, which is what makes large tables quick to write.
+    """
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        columns = []
+        for name, column in frame.iloc[start : start + _ROWS_AT_ONCE].items():
+            codes, distinct = pd.factorize(column)
+            if pd.api.types.is_numeric_dtype(distinct.dtype):
+                strings = list(map(number.format, distinct.tolist()))
+            else:
+                strings = list(map(writers[name], map(str, distinct.tolist())))
+            columns.append(np.array([*strings, blank], dtype=object)[codes].tolist())
+        yield zip(*columns, strict=True)
+
+
+def _field(text: str) -> str:
+    if text.isdigit():
+        return text
+    text = as_spreadsheet_text(text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(",".join(frame.columns) + "\n")
+        for rows in formatted_rows(frame, dict.fromkeys(frame.columns, _field), "{}", ""):
+            stream.write("\n".join(map(",".join, rows)) + "\n")

@@ -1,0 +1,155 @@
+"""Result tables, whose every column says what it is, and how their counts hang together."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ALL = "all"
+HIDDEN = "*"
+
+
+@dataclass(frozen=True)
+class Key:
+    """Text from the study, its code lists or the product. Shared as it is."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """Text found in the data. Shared as the column `shared_as` has it."""
+
+    shared_as: str
+
+
+@dataclass(frozen=True)
+class Count:
+    """A number of persons, cases or records. A ledger must account for it."""
+
+    is_local_where: str | None = None
+    """A column that marks rows whose count is never shared."""
+
+
+@dataclass(frozen=True)
+class Days:
+    """Person-time. One person can give a row at most as many days as its column `span`."""
+
+    span: str
+    shows_dates_of: tuple[str, str] | None = None
+    """(flag, count): in flagged rows the days depend on the dates of the counted cases."""
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Worked out from other columns, and empty wherever one of them is masked."""
+
+    sources: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Local:
+    """Stays at the site."""
+
+
+@dataclass(frozen=True)
+class Helper:
+    """Needed for masking; written nowhere."""
+
+
+Role = Key | Found | Count | Days | Derived | Local | Helper
+
+
+@dataclass
+class ResultTable:
+    name: str
+    frame: "pd.DataFrame"
+    roles: Mapping[str, Role]
+    derive: Callable[["pd.DataFrame"], "pd.DataFrame"] = lambda frame: frame
+    """Fills in the Derived columns. Used again on rounded counts."""
+
+    def written(self) -> "pd.DataFrame":
+        return self.frame[[name for name, role in self.roles.items() if role != Helper()]]
+
+
+Labelling = Callable[[Any], Any]
+
+
+class Split(NamedTuple):
+    """How a key column sorts units: each labelling maps a dimension's value to a key, or to
+    None for a unit that it does not count. One labelling gives the bands, another the total."""
+
+    dimension: str
+    labellings: Sequence[Labelling]
+
+
+def same(value: Any) -> Any:
+    return value
+
+
+def total(_: Any) -> str:
+    return ALL
+
+
+@dataclass
+class View:
+    """Rows of a result column that are sums of a ledger's units."""
+
+    table: str
+    column: str
+    keys: Mapping[str, Split]
+    where: Mapping[str, Any] = field(default_factory=dict)
+    spared: Mapping[str, Sequence[Any]] | None = None
+    """Keys of the grand totals, which are hidden only as a last resort."""
+
+
+@dataclass
+class Ledger:
+    """The finest facts behind some result columns: a column per dimension, and `amount`."""
+
+    units: "pd.DataFrame"
+    views: list[View]
+    block: str | None = None
+    """A dimension across which nothing is ever summed."""
+    loose: tuple[str, ...] = ()
+    """Dimensions that no table crosses with another."""
+
+
+@dataclass
+class Results:
+    tables: dict[str, ResultTable] = field(default_factory=dict)
+    ledgers: list[Ledger] = field(default_factory=list)
+
+    def add(self, table: ResultTable) -> None:
+        table.frame = table.derive(table.frame.reset_index(drop=True))
+        self.tables[table.name] = table
+
+
+class Note(NamedTuple):
+    """A warning, by its key in `designs.notes.MESSAGES`."""
+
+    key: str
+    subject: str = ""
+    records: int | None = None
+
+
+_FORMULA = re.compile(r"'*(?:[=+@\t\r]|-(?![-\d.]*$))")
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def from_spreadsheet_text(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def headline(frame: "pd.DataFrame", *split_by: str) -> "pd.DataFrame":
+    """The rows that are totals over everything but `split_by`, for the combined patient type."""
+    keep = frame["patient_type"].isin((ALL, "5")) | ("patient_type" in split_by)
+    for column in ("period", "sex", "age_band"):
+        if column in frame:
+            keep &= (frame[column] == ALL) != (column in split_by)
+    return frame[keep]

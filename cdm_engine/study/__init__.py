@@ -1,0 +1,1 @@
+"""Study files, site files and code lists, validated before any data is read."""

@@ -1,0 +1,101 @@
+"""Code lists."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from cdm_engine.errors import InputError, suggestion
+from cdm_engine.instance.files import small_table
+from cdm_engine.instance.schema import Column, Need, Table
+from cdm_engine.study.study import Study
+
+MAX_CODES = 1_000_000
+
+_NEED = Need(
+    Table(
+        "a code list",
+        (
+            Column("concept"),
+            Column("vocabulary", aliases=["coding_system"]),
+            Column("code"),
+            Column("tag", aliases=["tags"]),
+            Column("match"),
+        ),
+    ),
+    required=("concept", "vocabulary", "code"),
+    optional=("tag", "match"),
+)
+# The first choice is what a blank stands for.
+_CHOICES = {"tag": ("narrow", "possible", "exclude"), "match": ("exact", "prefix")}
+
+
+class Code(NamedTuple):
+    concept: str
+    vocabulary: str
+    code: str
+    tag: str
+    match: str
+
+
+def read_codes(paths: Sequence[Path]) -> list[Code]:
+    """The distinct codes of all the lists, sorted."""
+    codes: set[Code] = set()
+    for path in paths:
+        for line, row in small_table(path, _NEED):
+            codes.add(_code(row, f"{path}, line {line}"))
+            if len(codes) > MAX_CODES:
+                raise InputError(
+                    f"{path}, line {line}: more than the limit of {MAX_CODES:,} codes. "
+                    "Keep only the concepts that the study uses."
+                )
+    return sorted(codes)
+
+
+def _code(row: dict[str, str | None], place: str) -> Code:
+    values = {name: " ".join((value or "").split()) for name, value in row.items()}
+    for name in _NEED.required:
+        if not values[name].strip(". "):
+            raise InputError(f"{place}: the {name} is blank. Fill it in, or remove the row.")
+    for name, choices in _CHOICES.items():
+        values[name] = values[name].lower() or choices[0]
+        if values[name] not in choices:
+            raise InputError(
+                f"{place}: '{row[name]}' is not a {name}. {suggestion(values[name], choices)}"
+            )
+    if re.fullmatch(r"\d([.,]\d+)?E\+\d+", values["code"], re.IGNORECASE):
+        raise InputError(
+            f"{place}: a spreadsheet has rounded the code to {values['code']}. "
+            "Type it again in a cell formatted as text."
+        )
+    # A spreadsheet in much of Europe saves 427.3 as 427,3.
+    values["code"] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", values["code"])
+    return Code(**values)
+
+
+def codes_in_use(study: Study, codes: list[Code], study_file: Path) -> list[Code]:
+    """The codes of the study's concepts. An outcome without any would be a silent zero."""
+    tags: dict[str, set[str]] = {}
+    for code in codes:
+        tags.setdefault(code.concept, set()).add(code.tag)
+    used = set()
+    for name, outcome in study.outcomes.items():
+        place = f"{study_file}, outcomes.{name}"
+        if not codes:
+            raise InputError(
+                f"{place}: the study has no codes. Name a code list with at least one row in "
+                "[codes] files, or pass --codes."
+            )
+        for concept in study.concepts_of(name):
+            if concept not in tags:
+                raise InputError(
+                    f"{place}: no code list has the concept '{concept}'. Add its codes, or "
+                    f"name another in `concepts`. {suggestion(concept, tags)}"
+                )
+            used.add(concept)
+        if not any(tags[concept] & set(outcome.tags) for concept in study.concepts_of(name)):
+            raise InputError(
+                f"{place}: none of its codes is tagged {' or '.join(outcome.tags)}. "
+                'Tag them so, or set tags = ["narrow", "possible"].'
+            )
+    return [code for code in codes if code.concept in used]

@@ -1,0 +1,118 @@
+"""Reading a TOML file into a model, with one plain message for whatever is wrong."""
+
+import re
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+)
+
+from cdm_engine.errors import InputError, suggestion
+from cdm_engine.instance import text
+from cdm_engine.version import FORMAT
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+MAX_FILE_BYTES = 5_000_000
+MAX_DAYS = 73_050
+FIRST_DATE, LAST_DATE = date(1900, 1, 1), date(2099, 12, 31)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+def _date(value: object) -> date:
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value.strip()):
+        value = date.fromisoformat(value.strip())
+    if type(value) is not date:
+        raise ValueError("must be a date written like 2021-12-31")
+    if not FIRST_DATE <= value <= LAST_DATE:
+        raise ValueError(f"must lie from {FIRST_DATE} to {LAST_DATE}")
+    return value
+
+
+def _one_line(value: str) -> str:
+    if re.search(r"[\x00-\x1f\x7f]", value):
+        raise ValueError("must be one line of text")
+    return value
+
+
+def _format(value: int) -> int:
+    if value != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}; for a later one, upgrade cdm-engine")
+    return value
+
+
+Date = Annotated[date, BeforeValidator(_date)]
+Days = Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS)]
+Flag = Annotated[bool, Field(strict=True)]
+Format = Annotated[int, Field(strict=True), AfterValidator(_format)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Text = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=500),
+    AfterValidator(_one_line),
+]
+
+Model = TypeVar("Model", bound=Settings)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if len(text.head(path, MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes for a settings file. "
+            "Check that this is the TOML file; codes belong in a code list."
+        )
+    source = "\n".join(text.lines(path)) + "\n"
+    try:
+        return tomllib.loads(source)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Mend that line: text goes in straight "
+            'double quotes ("), a date is written 2021-12-31, and a key stands only once.'
+        ) from error
+
+
+def validate(model: type[Model], data: dict[str, Any], path: Path) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        raise InputError(f"{path}{_describe(model, first)}") from error
+
+
+def _describe(model: type[Settings], error: "ErrorDetails") -> str:
+    location = [part for part in error["loc"] if part != "[key]"]
+    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        known = _keys_at(model, location[:-1])
+        return f", {place}: unknown key. {suggestion(str(location[-1]), known)}"
+    if error["type"] == "missing":
+        return f", {place}: this key is missing. Add it."
+    problem = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    found = "" if isinstance(error["input"], dict) else f" (found {str(error['input'])[:80]})"
+    return f"{', ' if place else ''}{place}: {problem}{found}. Change it."
+
+
+def _keys_at(annotation: Any, location: list[int | str]) -> list[str]:
+    """The keys of the model that sits at `location`."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if not location:
+            return list(annotation.model_fields)
+        return _keys_at(annotation.model_fields[str(location[0])].annotation, location[1:])
+    arguments = [argument for argument in get_args(annotation) if argument is not type(None)]
+    if get_origin(annotation) in (list, dict):
+        return _keys_at(arguments[-1], location[1:])
+    return _keys_at(arguments[0], location) if arguments else []

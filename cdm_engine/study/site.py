@@ -1,0 +1,86 @@
+"""The site file: what differs between sites."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cdm_engine.study.settings import Days, Format, Settings, Share, Text, read_toml, validate
+
+# GVDN's codes. 5 is the four together, and 99 is any record that is none of them.
+PATIENT_TYPES = {"emergency": "1", "inpatient": "2", "outpatient": "3", "primary_care": "4"}
+
+# The meanings that European sites use, misspellings included. Model-labelled.
+USUAL_MEANINGS = {
+    "emergency": ["emergency_room_diagnosis", "emergency_room_presentation", "emergency_contact"],
+    "inpatient": [
+        "hospitalisation",
+        "hospitalisation_primary",
+        "hospitalisation_secondary",
+        "hospitalisation_secundary",
+        "hospitalisation_associated",
+        "hospitalisation_linked",
+        "hospitalisation_icu_primary",
+        "hospitalisation_icu_secondary",
+        "hospitalisation_icu_unspecified",
+        "hospitalisation_diagnosis_unspecified",
+        "hopitalisation_diagnosis_unspecified",
+        "hospital_diagnosis",
+        "episode_primary_diagnosis",
+        "episode_secondary_diagnosis",
+        "diagnosis_procedure",
+    ],
+    "outpatient": [
+        "outpatient_contact",
+        "outpatient_diagnosis",
+        "outpatient_hospital_planned",
+        "outpatient_specialist_visit",
+        "specialist_diagnosis",
+    ],
+    "primary_care": [
+        "primary_care_event",
+        "primary_care_diagnosis",
+        "primary_care_events_bifap",
+        "primary_care_antecedents_bifap",
+        "primary_care_condicionants_bifap",
+    ],
+}
+
+
+class PatientTypes(Settings):
+    emergency: list[Text] = []
+    inpatient: list[Text] = []
+    outpatient: list[Text] = []
+    primary_care: list[Text] = []
+
+    @model_validator(mode="after")
+    def _one_type_each(self) -> Self:
+        seen: dict[str, str] = {}
+        for kind in PATIENT_TYPES:
+            for meaning in getattr(self, kind):
+                if seen.setdefault(meaning.lower(), kind) != kind:
+                    raise ValueError(f"'{meaning}' is both {seen[meaning.lower()]} and {kind}")
+        return self
+
+    def by_meaning(self) -> dict[str, str]:
+        """Each lower-case meaning's GVDN code. The site's word overrides the usual one."""
+        usual = {m: code for kind, code in PATIENT_TYPES.items() for m in USUAL_MEANINGS[kind]}
+        own = {m.lower(): code for kind, code in PATIENT_TYPES.items() for m in getattr(self, kind)}
+        return usual | own
+
+
+class Site(Settings):
+    format: Format = 1
+    name: Text | None = None
+    min_cell_count: Annotated[int, Field(strict=True, ge=0, le=1_000)] = 5
+    round_to: Annotated[int, Field(strict=True, ge=2, le=1_000)] | None = None
+    max_gap_days: Days | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    max_unreadable_share: Share = 0.01
+    excluded_meanings: list[Text] = []
+    patient_types: PatientTypes = Field(default_factory=PatientTypes)
+    vocabularies: dict[Text, list[Text]] = {}
+
+
+def load_site(path: Path | None) -> Site:
+    return validate(Site, read_toml(path), path) if path else Site()

@@ -1,0 +1,102 @@
+{#
+  The days in the intervals of `relation` (keys, sex, birth_date, start_date, end_date; both
+  ends count; within the study window), by keys, sex, first_age and slice_start. With `weight`,
+  an interval stands for that column's number of persons. Continues a WITH, and ends the step.
+#}
+{% macro person_time(relation, keys=[], weight=none) -%}
+{% set strata = keys + ["sex", "first_age"] %}
+-- An interval is cut only where the person changes age band.
+pieces AS (
+    SELECT
+{% for key in keys %}
+        intervals.{{ key }},
+{% endfor %}
+        intervals.sex,
+        age_spans.first_age,
+        {{ "intervals." ~ weight if weight else "1" }} AS persons,
+        GREATEST(intervals.start_date, age_spans.first_date) AS first_date,
+        LEAST(intervals.end_date, age_spans.last_date) AS last_date
+    FROM {{ relation }} AS intervals
+    INNER JOIN age_spans
+        ON intervals.birth_date = age_spans.birth_date
+        AND intervals.start_date <= age_spans.last_date
+        AND intervals.end_date >= age_spans.first_date
+),
+
+-- The number at risk goes up on a piece's first day, and down on the day after its last.
+changes AS (
+    SELECT
+{% for key in strata %}
+        pieces.{{ key }},
+{% endfor %}
+        CASE WHEN signs.sign = 1 THEN pieces.first_date ELSE pieces.last_date + 1 END AS change_date,
+        signs.sign * pieces.persons AS change
+    FROM pieces
+    CROSS JOIN (VALUES (1), (-1)) AS signs (sign)
+),
+
+slice_changes AS (
+    SELECT
+{% for key in strata %}
+        changes.{{ key }},
+{% endfor %}
+        calendar.slice_start,
+        SUM(changes.change) AS net_change,
+        SUM(changes.change * calendar.days_into_slice) AS days_before_changes
+    FROM changes
+    INNER JOIN calendar
+        ON changes.change_date = calendar.calendar_date
+    GROUP BY ALL
+),
+
+-- Every slice of every stratum: people stay at risk in slices where nothing changes.
+grid AS (
+    SELECT
+{% for key in strata %}
+        strata.{{ key }},
+{% endfor %}
+        calendar.slice_start,
+        calendar.slice_days
+    FROM (
+        SELECT
+{% for key in strata %}
+            {{ key }},
+{% endfor %}
+            MIN(slice_start) AS first_slice_start
+        FROM slice_changes
+        GROUP BY ALL
+    ) AS strata
+    CROSS JOIN calendar
+    WHERE calendar.days_into_slice = 0 AND calendar.slice_start >= strata.first_slice_start
+),
+
+-- The running sum is the number at risk on a slice's last day. Take it for all the slice's
+-- days, then correct for the days that came before each change.
+totals AS (
+    SELECT
+{% for key in strata %}
+        grid.{{ key }},
+{% endfor %}
+        grid.slice_start,
+        SUM(slice_changes.net_change) OVER (
+            PARTITION BY grid.{{ strata | join(", grid.") }}
+            ORDER BY grid.slice_start
+            ROWS UNBOUNDED PRECEDING
+        ) * grid.slice_days - COALESCE(slice_changes.days_before_changes, 0) AS person_days
+    FROM grid
+    LEFT JOIN slice_changes
+        ON grid.slice_start = slice_changes.slice_start
+{% for key in strata %}
+        AND grid.{{ key }} = slice_changes.{{ key }}
+{% endfor %}
+)
+
+SELECT
+{% for key in strata %}
+    {{ key }},
+{% endfor %}
+    slice_start,
+    CAST(person_days AS BIGINT) AS person_days
+FROM totals
+WHERE person_days > 0
+{%- endmacro %}

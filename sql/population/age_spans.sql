@@ -1,0 +1,27 @@
+{% from "macros/dates.sql" import birthday %}
+-- age_spans
+-- Grain: one row per birth_date and first_age that meets the study window.
+-- Rule:  the days on which someone with that birth date is in that age group. Both ends count.
+--        A 29 February birthday falls on 1 March in other years.
+WITH birth_dates AS (
+    SELECT DISTINCT birth_date FROM follow_up
+),
+
+spans AS (
+    SELECT
+        birth_dates.birth_date,
+        age_groups.first_age,
+        {{ birthday("birth_dates.birth_date", "age_groups.first_age") | indent(8) }} AS first_date,
+        {{ birthday("birth_dates.birth_date", "age_groups.next_age") | indent(8) }} - 1 AS last_date
+    FROM birth_dates
+    CROSS JOIN age_groups
+)
+
+SELECT
+    spans.birth_date,
+    spans.first_age,
+    spans.first_date,
+    spans.last_date
+FROM spans
+CROSS JOIN study_window
+WHERE spans.first_date <= study_window.end_date AND spans.last_date >= study_window.start_date

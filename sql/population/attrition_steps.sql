@@ -1,0 +1,15 @@
+-- attrition_steps
+-- Grain: one row per step, numbered as in person_spells.exclusion.
+SELECT
+    step_number,
+    step
+FROM (
+    VALUES
+    (0, 'Persons in the instance'),
+    (1, 'Rows that disagree on sex, birth or death'),
+    (2, 'No year of birth'),
+    (3, 'Death before birth'),
+    (4, 'No usable observation period'),
+    (5, 'Not observed alive in the study period'),
+    (6, 'Observation ends within the look-back')
+) AS steps (step_number, step)

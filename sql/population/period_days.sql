@@ -1,0 +1,40 @@
+-- period_days
+-- Grain: one row per table_name and calendar_date in the study window; period is NULL on a day
+--        that the table does not cover.
+-- Rule:  periods are written 2019, 2019-Q1, 2019-03 and 2019-W09. An ISO week belongs to the
+--        year that holds its Thursday.
+WITH offsets AS (
+    SELECT
+        start_date,
+        UNNEST(GENERATE_SERIES(0, DATE_DIFF('day', start_date, end_date))) AS days_since_start
+    FROM study_window
+),
+
+study_days AS (
+    SELECT start_date + CAST(days_since_start AS INTEGER) AS calendar_date
+    FROM offsets
+),
+
+days_with_week AS (
+    SELECT
+        calendar_date,
+        CAST(DATE_TRUNC('week', calendar_date) AS DATE) + 3 AS thursday
+    FROM study_days
+)
+
+SELECT
+    table_periods.table_name,
+    days.calendar_date,
+    CASE
+        WHEN days.calendar_date < table_periods.start_date THEN NULL
+        WHEN days.calendar_date > table_periods.end_date THEN NULL
+        WHEN table_periods.period = 'year' THEN STRFTIME(days.calendar_date, '%Y')
+        WHEN table_periods.period = 'quarter'
+            THEN CONCAT(YEAR(days.calendar_date), '-Q', QUARTER(days.calendar_date))
+        WHEN table_periods.period = 'month' THEN STRFTIME(days.calendar_date, '%Y-%m')
+        WHEN table_periods.period = 'week'
+            THEN CONCAT(YEAR(days.thursday), '-W', LPAD(CAST(WEEKOFYEAR(days.thursday) AS VARCHAR), 2, '0'))
+        ELSE 'all'
+    END AS period
+FROM days_with_week AS days
+CROSS JOIN table_periods

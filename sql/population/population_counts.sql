@@ -1,0 +1,9 @@
+-- population_counts
+-- Grain: one row per sex and age_band that has anyone: the study population at entry.
+SELECT
+    sex,
+    first_age,
+    persons,
+    CASE WHEN first_age = 90 THEN '90+' ELSE CONCAT(first_age, '-', first_age + 4) END AS age_band
+FROM person_fates
+WHERE step_number = 99

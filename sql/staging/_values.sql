@@ -1,0 +1,81 @@
+{# From text to typed values. Whatever is not plainly one value gives NULL, never a guess. #}
+
+{% macro clean(text) -%}
+CASE WHEN TRIM({{ text }}) NOT IN ({{ missing_words | map("literal") | join(", ") }}) THEN TRIM({{ text }}) END
+{%- endmacro %}
+
+{% macro as_date(text, has_date_order) -%}
+COALESCE(
+    CASE
+        WHEN STRLEN({{ text }}) = 8 AND {{ text }} < 'A'
+            THEN CAST(TRY_STRPTIME({{ text }}, '%Y%m%d') AS DATE)
+    END,
+    CASE
+        WHEN {{ text }} IS NULL THEN NULL
+        WHEN REGEXP_MATCHES({{ text }}, '^\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?$')
+            THEN TRY_CAST(REPLACE(REGEXP_EXTRACT({{ text }}, '^[^ T]+'), '.', '-') AS DATE)
+        WHEN REGEXP_MATCHES({{ text }}, '^\d{8}([.,]0+|[ T].*)$')
+            THEN CAST(TRY_STRPTIME(LEFT({{ text }}, 8), '%Y%m%d') AS DATE)
+        WHEN REGEXP_MATCHES({{ text }}, '^\d\d?[- /]?[A-Za-z]{3,9}[- /]?\d{4}([ :].*)?$')
+            THEN CAST(TRY_STRPTIME(
+                REGEXP_REPLACE({{ text }}, '^(\d+)\W?(\w{3})\D*(\d{4}).*', '\1 \2 \3'), '%d %b %Y'
+            ) AS DATE)
+        WHEN REGEXP_MATCHES({{ text }}, '^[A-Za-z]{3,9} \d\d?,? \d{4}$')
+            THEN CAST(TRY_STRPTIME(
+                REGEXP_REPLACE({{ text }}, '^(\w{3})\D*(\d+),? (\d+)', '\2 \1 \3'), '%d %b %Y'
+            ) AS DATE)
+{% if has_date_order %}
+        WHEN date_order IS NOT NULL AND REGEXP_MATCHES({{ text }}, {{ numeric_date | literal }})
+            THEN TRY_CAST(REGEXP_REPLACE(
+                {{ text }},
+                {{ numeric_date | literal }},
+                CASE date_order WHEN 'dmy' THEN '\3-\2-\1' WHEN 'mdy' THEN '\3-\1-\2' END
+            ) AS DATE)
+{% endif %}
+    END
+)
+{%- endmacro %}
+
+{% macro as_integer(text) -%}
+CASE
+    WHEN REGEXP_MATCHES({{ text }}, '^\d+$') THEN TRY_CAST({{ text }} AS INTEGER)
+    WHEN REGEXP_MATCHES({{ text }}, '^\d+[.,]00?$')
+        THEN TRY_CAST(REGEXP_EXTRACT({{ text }}, '^\d+') AS INTEGER)
+    WHEN REGEXP_MATCHES({{ text }}, '^[1-9]\d?\d?([,.''\pZ]\d{3})+$')
+        THEN TRY_CAST(REGEXP_REPLACE({{ text }}, '\D', '', 'g') AS INTEGER)
+END
+{%- endmacro %}
+
+{% macro as_number(text) -%}
+CASE
+    WHEN REGEXP_MATCHES({{ text }}, '^[-+]?(\d{1,20}[.,]?\d*|[.,]\d+)([eE][-+]?\d\d?)?$')
+        THEN TRY_CAST(REPLACE({{ text }}, ',', '.') AS DOUBLE)
+END
+{%- endmacro %}
+
+{% macro parsed(column, has_date_order) -%}
+{% set text = column.name ~ "_text" %}
+{% if column.type == "date" %}{{ as_date(text, has_date_order) }}
+{%- elif column.type == "integer" %}{{ as_integer(text) }}
+{%- else %}{{ as_number(text) }}
+{%- endif %}
+{%- endmacro %}
+
+{# A part of a birth or death date must also be one that the calendar has. #}
+{% macro in_range(name) -%}
+{% set event = name.rpartition("_of_")[2] %}
+{% if name.startswith("year_of_") -%}
+CASE WHEN {{ name }} BETWEEN 1800 AND 9999 THEN {{ name }} END AS {{ name }}
+{%- elif name.startswith("month_of_") -%}
+CASE WHEN {{ name }} BETWEEN 1 AND 12 THEN {{ name }} END AS {{ name }}
+{%- elif name.startswith("day_of_") -%}
+CASE
+    WHEN {{ name }} BETWEEN 1 AND 28 THEN {{ name }}
+    WHEN {{ name }} BETWEEN 29 AND COALESCE(
+        DAY(LAST_DAY(TRY(MAKE_DATE(year_of_{{ event }}, month_of_{{ event }}, 1)))), 31
+    ) THEN {{ name }}
+END AS {{ name }}
+{%- else -%}
+{{ name }}
+{%- endif %}
+{%- endmacro %}

@@ -1,0 +1,69 @@
+-- matched_codes
+-- Grain: one row per outcome and distinct code in the data that begins with one of its codes.
+-- Rule:  a prefix code takes every code that begins with it; an exact code takes only itself, and
+--        a longer one is a near miss. A code tagged exclude takes its matches away. The longest
+--        listed code gets the credit. Matching is by equality on the lengths in use.
+WITH found AS (
+    SELECT DISTINCT
+        vocabulary_key,
+        code_key
+    FROM event_records
+    WHERE code_key IS NOT NULL
+),
+
+lengths AS (
+    SELECT DISTINCT
+        vocabulary_key,
+        LENGTH(code_key) AS code_length
+    FROM code_keys
+),
+
+beginnings AS (
+    SELECT
+        found.vocabulary_key,
+        found.code_key,
+        LEFT(found.code_key, lengths.code_length) AS beginning
+    FROM found
+    INNER JOIN lengths
+        ON found.vocabulary_key = lengths.vocabulary_key
+        AND LENGTH(found.code_key) >= lengths.code_length
+),
+
+pairs AS (
+    SELECT
+        code_keys.outcome,
+        code_keys.vocabulary,
+        code_keys.code,
+        code_keys.is_exclusion,
+        beginnings.vocabulary_key,
+        beginnings.code_key,
+        beginnings.beginning,
+        code_keys.is_prefix OR beginnings.beginning = beginnings.code_key AS is_match
+    FROM beginnings
+    INNER JOIN code_keys
+        ON beginnings.vocabulary_key = code_keys.vocabulary_key
+        AND beginnings.beginning = code_keys.code_key
+),
+
+ranked AS (
+    SELECT
+        *,
+        ROW_NUMBER() OVER (
+            PARTITION BY outcome, vocabulary_key, code_key
+            ORDER BY is_match DESC, is_exclusion DESC, LENGTH(beginning) DESC, vocabulary ASC, code ASC
+        ) AS preference
+    FROM pairs
+    WHERE is_match OR NOT is_exclusion
+)
+
+SELECT
+    outcome,
+    vocabulary_key,
+    code_key,
+    is_match,
+    vocabulary,
+    code,
+    -- One number for a listed code, so that later steps need not carry its text.
+    DENSE_RANK() OVER (ORDER BY vocabulary, code) AS code_number
+FROM ranked
+WHERE preference = 1 AND NOT is_exclusion

@@ -1,0 +1,80 @@
+-- outcome_history
+-- Grain: one row per row of outcome_days whose person is in the study.
+-- Rule:  is_incident says whether the record is a case, should its day be at risk.
+--          first    only the earliest record. With washout_days, records more than that many days
+--                   before the person's first day of follow-up are ignored.
+--          washout  unless any record lies 1 to washout_days days before it.
+--          episode  if it opens an episode.
+--        The days after record_date up to lost_until_date are not at risk: for 'first', all of
+--        them; with pause_follow_up, washout_days after each record that blocks others.
+WITH entries AS (
+    SELECT
+        follow_up.person_id,
+        MIN(follow_up.start_date) AS entry_date
+    FROM follow_up
+    SEMI JOIN outcome_days
+        ON follow_up.person_id = outcome_days.person_id
+    GROUP BY follow_up.person_id
+),
+
+history AS (
+    SELECT
+        outcome_days.outcome,
+        outcome_days.patient_type,
+        outcome_days.person_id,
+        outcome_days.record_date,
+        outcome_days.code_number,
+        outcomes.recurrence,
+        outcomes.washout_days,
+        outcomes.pause_follow_up,
+        CASE WHEN outcomes.recurrence = 'first' THEN entries.entry_date - outcomes.washout_days END
+            AS ignored_before_date,
+        episode_starts.record_date IS NOT NULL AS opens_episode,
+        LAG(outcome_days.record_date) OVER timeline AS previous_date,
+        LEAD(outcome_days.record_date) OVER timeline AS next_date
+    FROM outcome_days
+    INNER JOIN outcomes
+        ON outcome_days.outcome = outcomes.outcome
+    INNER JOIN entries
+        ON outcome_days.person_id = entries.person_id
+    LEFT JOIN episode_starts
+        ON outcome_days.outcome = episode_starts.outcome
+        AND outcome_days.patient_type = episode_starts.patient_type
+        AND outcome_days.person_id = episode_starts.person_id
+        AND outcome_days.record_date = episode_starts.record_date
+    WINDOW timeline AS (
+        PARTITION BY outcome_days.person_id, outcome_days.outcome, outcome_days.patient_type
+        ORDER BY outcome_days.record_date
+    )
+),
+
+judged AS (
+    SELECT
+        *,
+        COALESCE(record_date < ignored_before_date, FALSE) AS is_ignored,
+        CASE
+            WHEN recurrence = 'episode' THEN opens_episode
+            WHEN record_date < ignored_before_date THEN FALSE
+            WHEN previous_date IS NULL OR previous_date < ignored_before_date THEN TRUE
+            ELSE recurrence = 'washout' AND record_date > previous_date + washout_days
+        END AS is_incident
+    FROM history
+)
+
+SELECT
+    outcome,
+    patient_type,
+    person_id,
+    record_date,
+    previous_date,
+    code_number,
+    is_ignored,
+    is_incident,
+    CASE
+        WHEN recurrence = 'first' AND is_incident THEN DATE '9999-12-31'
+        WHEN NOT pause_follow_up THEN NULL
+        -- The next record takes over the pause, so that no day is lost twice.
+        WHEN recurrence = 'washout' THEN LEAST(record_date + washout_days, next_date)
+        WHEN is_incident THEN record_date + washout_days
+    END AS lost_until_date
+FROM judged
