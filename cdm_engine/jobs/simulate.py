@@ -1,0 +1,53 @@
+"""Making a fictitious instance."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdm_engine.errors import InputError
+from cdm_engine.jobs import Place
+from cdm_engine.release.workspace import writing
+from cdm_engine.simulation import truth
+from cdm_engine.simulation.instance import write_instance, write_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_PERSONS = 200_000_000
+_LISTING = "simulated_files.csv"
+
+
+def simulate(folder: Place, persons: int, *, seed: int = 1, format: str = "csv") -> "pd.DataFrame":
+    """Write a ConcePTION instance for 2013 to 2022. Returns the rates planted in it."""
+    import pandas as pd
+
+    folder = Path(folder)
+    if not 1 <= persons <= MAX_PERSONS:
+        raise InputError(f"--persons {persons}: give a number from 1 to {MAX_PERSONS:,}.")
+    if format not in ("csv", "parquet"):
+        raise InputError(f"--format {format}: use csv or parquet.")
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        earlier = _earlier_simulation(folder)
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
+            made = Path(scratch) / "instance"
+            made.mkdir()
+            write_instance(made, Path(scratch), int(persons), int(seed), format)
+            write_rows(made / _LISTING, ["file"], [[path.name] for path in sorted(made.iterdir())])
+            for path in earlier:
+                path.unlink()
+            for path in made.iterdir():
+                path.rename(folder / path.name)
+    return pd.DataFrame(truth.planted_rates())
+
+
+def _earlier_simulation(folder: Path) -> list[Path]:
+    """The files to be replaced. Anything else may be real data, and is never touched."""
+    listing = folder / _LISTING
+    ours = {_LISTING, *listing.read_text(encoding="utf-8").split()} if listing.exists() else set()
+    present = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    if not ours and present:
+        raise InputError(
+            f"{folder}: already holds {present[0].name}. Simulate into a new or empty folder."
+        )
+    return [path for path in present if path.name in ours]

@@ -1,0 +1,74 @@
+"""The charts, as Vega-Lite specifications. Each reads its rows from the data set "rows"."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+
+Spec = dict[str, Any]
+
+ROWS = alt.NamedData("rows")
+INK = "#1f4e79"
+SEXES = {"F": "Female", "M": "Male", "O": "Other or unknown"}
+# Told apart with any colour vision, and in grey.
+_BY_SEX = alt.Scale(domain=list(SEXES.values()), range=["#c2571a", INK, "#8a8f98"])
+_RATE = "Rate per 100,000 person-years"
+
+
+def finished(chart: Any, height: int | alt.Step = 200) -> Spec:
+    spec: Spec = (
+        chart.properties(width="container", height=height)
+        .configure(font="system-ui, sans-serif", autosize={"type": "fit-x", "contains": "padding"})
+        .configure_view(stroke=None)
+        .configure_axis(
+            gridColor="#e8eaed", domainColor="#9aa0a6", tickColor="#9aa0a6", labelFontSize=11,
+            titleFontWeight="normal", titleFontSize=12, titleColor="#4d5560", labelLimit=240,
+        )
+        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=260)
+        .to_dict(validate=False)
+    )  # fmt: skip
+    spec.pop("$schema")
+    return spec
+
+
+def _tooltip(*keys: str, value: str = "rate") -> list[alt.Tooltip]:
+    numbers = [alt.Tooltip(f"{name}:Q", format=",.3~r") for name in (value, "lower", "upper")]
+    return [*(alt.Tooltip(f"{key}:N") for key in keys), *numbers]
+
+
+def pyramid(bands: Sequence[str]) -> Spec:
+    chart = alt.Chart(ROWS).mark_bar().encode(
+        x=alt.X("side:Q", title="Persons", axis=alt.Axis(labelExpr="format(abs(datum.value), ',')", tickCount=6)),
+        y=alt.Y("age_band:N", title="Age at entry", scale=alt.Scale(domain=list(reversed(bands)))),
+        color=alt.Color("sex:N", scale=_BY_SEX),
+        tooltip=["sex:N", "age_band:N", alt.Tooltip("persons:Q", format=",")],
+    )
+    return finished(chart, alt.Step(15))
+
+
+def rates_by_age(bands: Sequence[str]) -> Spec:
+    sexes = alt.Scale(domain=_BY_SEX.domain[:2], range=_BY_SEX.range[:2])
+    base = alt.Chart(ROWS).encode(
+        x=alt.X("age_band:N", title="Age", scale=alt.Scale(domain=list(bands)), axis=alt.Axis(labelAngle=-45, labelOverlap=True)),
+        xOffset=alt.XOffset("sex:N", scale=alt.Scale(domain=sexes.domain, paddingOuter=0.8)),
+        color=alt.Color("sex:N", scale=sexes),
+        tooltip=_tooltip("sex", "age_band"),
+    )
+    limits = base.mark_rule(opacity=0.6).encode(y=alt.Y("lower:Q", title=_RATE), y2="upper:Q")
+    return finished(limits + base.mark_point(filled=True, size=36, opacity=1).encode(y="rate:Q"))
+
+
+def rates_by_period(periods: Sequence[str]) -> Spec:
+    is_long = len(periods) > 12
+    axis = alt.Axis(
+        labelAngle=-45 if len(periods) > 8 else 0, values=list(periods[:: len(periods) // 13 + 1])
+    )
+    base = alt.Chart(ROWS).encode(
+        x=alt.X("period:N", title="Period", scale=alt.Scale(domain=list(periods)), axis=axis),
+        tooltip=_tooltip("period"),
+    )
+    limits = base.mark_rule(color=INK, opacity=0.35 if is_long else 0.6).encode(
+        y=alt.Y("lower:Q", title=_RATE), y2="upper:Q"
+    )
+    points = base.mark_point(color=INK, filled=True, size=12 if is_long else 45, opacity=1)
+    return finished(limits + points.encode(y="rate:Q"), 226)

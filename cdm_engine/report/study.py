@@ -1,0 +1,87 @@
+"""The report of a run. It knows only the tables that it is given, masked or not."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from cdm_engine.designs.strata import band_order
+from cdm_engine.release.manifest import Manifest
+from cdm_engine.report import charts
+from cdm_engine.report.page import numeric, records, render_page
+from cdm_engine.results import ALL, headline
+from cdm_engine.study.study import Outcome, Study
+
+PATIENT_TYPES = {
+    "1": "Emergency",
+    "2": "Inpatient",
+    "3": "Outpatient",
+    "4": "Primary care",
+    "5": "All four",
+    "99": "Unknown",
+}
+_ESTIMATE = ["rate", "lower", "upper"]
+
+
+def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared: bool) -> str:
+    study = manifest.study
+    assert study is not None
+    pyramid = tables["population"]
+    persons = numeric(pyramid["persons"])
+    bars = pyramid.assign(
+        persons=persons,
+        side=persons.where(pyramid["sex"] != "M", -persons),
+        sex=pyramid["sex"].map(charts.SEXES),
+    )
+    specs = {"pyramid": charts.pyramid(band_order(pyramid["age_band"]))}
+    return render_page(
+        "study.html",
+        manifest=manifest,
+        study=study,
+        site=manifest.site,
+        is_shared=is_shared,
+        tables=tables,
+        pyramid=records(bars.dropna()),
+        pyramid_gaps=bool(persons.isna().any()),
+        rate_tables=list(_rate_tables(tables, study, specs)),
+        rule=rule,
+        patient_types=PATIENT_TYPES,
+        specs=specs,
+    )
+
+
+def rule(outcome: Outcome) -> str:
+    days = outcome.washout_days
+    if outcome.recurrence == "first":
+        return "First record" + (" ever" if days is None else f" since {days} days before entry")
+    blocker = "any record" if outcome.recurrence == "washout" else "the start of an episode"
+    return f"Not within {days} days after {blocker}" + ("; paused" * outcome.pause_follow_up)
+
+
+def _rate_tables(
+    tables: Mapping[str, pd.DataFrame], study: Study, specs: dict[str, charts.Spec]
+) -> Iterator[dict[str, Any]]:
+    """What the page shows of each rates table. Adds the table's charts to `specs`."""
+    for number, table in enumerate(study.rate_tables):
+        rates = tables["rates"][tables["rates"]["table"] == table.name]
+        by_age = headline(rates, "sex", "age_band") if table.age_bands else rates.iloc[:0]
+        by_age = by_age[by_age["sex"] != "O"].assign(sex=lambda f: f["sex"].map(charts.SEXES))
+        by_period, by_sex = headline(rates, "period"), headline(rates, "sex")
+        by_type = headline(rates, "patient_type")
+        specs[f"age{number}"] = charts.rates_by_age(band_order(by_age["age_band"]))
+        specs[f"period{number}"] = charts.rates_by_period(sorted(set(by_period["period"])))
+        groups = [dict(list(f.groupby("outcome"))) for f in (by_age, by_period, by_sex, by_type)]
+        outcomes = []
+        for total in records(headline(rates)):
+            ages, periods, sexes, types = (g.get(total["outcome"], rates.iloc[:0]) for g in groups)
+            outcomes.append(
+                {
+                    "total": total,
+                    "by_age": records(ages[["sex", "age_band", *_ESTIMATE]].dropna()),
+                    "by_period": records(periods[["period", *_ESTIMATE]].dropna()),
+                    "has_gaps": bool(ages["rate"].isna().any() or periods["rate"].isna().any()),
+                    "by_sex": {row["sex"]: row for row in records(sexes)},
+                    "by_type": {r["patient_type"]: r for r in records(types) if r["patient_type"] != ALL},
+                }
+            )
+        yield {"number": number, "settings": table, "outcomes": outcomes}

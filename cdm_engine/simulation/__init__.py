@@ -1,0 +1,1 @@
+"""Fictitious instances, made in SQL, with known truths."""

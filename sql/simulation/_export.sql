@@ -1,0 +1,9 @@
+-- One table as a file, with every column of the CDM and its rows in a fixed order.
+COPY (
+    SELECT
+{% for name in table.names %}
+        CAST({{ '"%s"' % name if name in filled else "NULL" }} AS VARCHAR) AS "{{ name }}",
+{% endfor %}
+    FROM simulated_{{ table.name }}
+    ORDER BY {% for name in table.names if name in filled %}"{{ name }}"{{ ", " if not loop.last }}{% endfor +%}
+) TO {{ path | literal }} (FORMAT {{ format }})
