@@ -11,11 +11,16 @@ from cdm_engine.errors import InputError
 from cdm_engine.version import __version__
 
 if TYPE_CHECKING:
+    from cdm_engine.jobs.check import check
     from cdm_engine.jobs.demo import demo
+    from cdm_engine.jobs.diff import diff
+    from cdm_engine.jobs.explain import explain
     from cdm_engine.jobs.run import run
     from cdm_engine.jobs.simulate import simulate
+    from cdm_engine.jobs.sql import sql
+    from cdm_engine.jobs.verify import verify
 
-__all__ = ["InputError", "__version__", "demo", "run", "simulate"]
+__all__ = ["InputError", "__version__", "check", "demo", "diff", "explain", "run", "simulate", "sql", "verify"]
 
 
 def __getattr__(name: str) -> object:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 ALL = "all"
 HIDDEN = "*"
+WITHHELD = "(text kept at the site)"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class Count:
 
     is_local_where: str | None = None
     """A column that marks rows whose count is never shared."""
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """A count in a descriptive table. Shared only to within twice the site's threshold."""
+
+    keeps_row: bool = False
+    """A row is left out where this count is below that."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ class Helper:
     """Needed for masking; written nowhere."""
 
 
-Role = Key | Found | Count | Days | Derived | Local | Helper
+Role = Key | Found | Count | Coarse | Days | Derived | Local | Helper
 
 
 @dataclass
@@ -68,6 +77,10 @@ class ResultTable:
     roles: Mapping[str, Role]
     derive: Callable[["pd.DataFrame"], "pd.DataFrame"] = lambda frame: frame
     """Fills in the Derived columns. Used again on rounded counts."""
+    remarks: tuple[str, ...] = ()
+    """Text columns whose wording may change between releases."""
+    is_local_where: str | None = None
+    """A column that marks rows that are never shared."""
 
     def written(self) -> "pd.DataFrame":
         return self.frame[[name for name, role in self.roles.items() if role != Helper()]]
@@ -102,6 +115,8 @@ class View:
     where: Mapping[str, Any] = field(default_factory=dict)
     spared: Mapping[str, Sequence[Any]] | None = None
     """Keys of the grand totals, which are hidden only as a last resort."""
+    foremost: Mapping[str, Any] = field(default_factory=dict)
+    """Keys of the rows that readers want most."""
 
 
 @dataclass
@@ -114,6 +129,8 @@ class Ledger:
     """A dimension across which nothing is ever summed."""
     loose: tuple[str, ...] = ()
     """Dimensions that no table crosses with another."""
+    effort: int = 1
+    """How much longer than usual to search for a masking that hides little."""
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -82,3 +83,96 @@ def run(
             progress=progress,
         )
     display.run_summary(tables, out)
+
+
+@app.command()
+def check(
+    instance: Instance,
+    out: Out,
+    level: Annotated[str | None, Option(help="1, 2 or 1,2 (the default).")] = None,
+    study: Annotated[str | None, Option(help="For Level 3, which this release lacks.")] = None,
+    site: Site = None,
+    memory_limit: Memory = None,
+    threads: Threads = None,
+    no_report: NoReport = False,
+) -> None:
+    """Check the quality of an instance. Exit status 1 if a check fails."""
+    if level is not None and not re.fullmatch(r" *\d( *, *\d)* *", level):
+        raise cdm_engine.InputError(f"--level {level}: give 1, 2 or 1,2.")
+    with display.step_progress() as progress:
+        tables = cdm_engine.check(
+            instance,
+            out,
+            levels=[int(part) for part in level.split(",")] if level else None,
+            study=study,
+            site=site,
+            memory_limit=memory_limit,
+            threads=threads,
+            report=not no_report,
+            progress=progress,
+        )
+    display.check_summary(tables, out)
+    raise typer.Exit(int((tables["checks"]["status"] == "fail").any()))
+
+
+@app.command()
+def diff(
+    before: Annotated[Path, Argument(help="The results of the earlier check.")],
+    after: Annotated[Path, Argument(help="The results of the later one.")],
+) -> None:
+    """Compare two checks: new, persisting and fixed findings."""
+    display.changes(cdm_engine.diff(before, after))
+
+
+@app.command()
+def explain(
+    out: Annotated[Path, Argument(help="The results of a finished run.")],
+    person: Annotated[str | None, Option(help="Tell this person's story.")] = None,
+    outcome: Annotated[str | None, Option(help="Or list this outcome's cases in a cell.")] = None,
+    table: Annotated[str | None, Option(help="The cell's table; by default the first.")] = None,
+    patient_type: Annotated[str | None, Option(help="By default the combined one.")] = None,
+    period: str = "all",
+    sex: str = "all",
+    age_band: str = "all",
+) -> None:
+    """Show why a person was counted, or who is behind a count. For use at the site."""
+    frame = cdm_engine.explain(
+        out,
+        person,
+        outcome=outcome,
+        table=table,
+        patient_type=patient_type,
+        period=period,
+        sex=sex,
+        age_band=age_band,
+    )
+    display.print_frame(frame)
+
+
+@app.command()
+def sql(
+    study: Study,
+    out: Annotated[Path, Option(help="The folder for the SQL files.")],
+    dialect: Annotated[str, Option(help="duckdb.")] = "duckdb",
+    site: Site = None,
+    codes: Codes = None,
+) -> None:
+    """Write a study's SQL without any data."""
+    steps = cdm_engine.sql(study, out, site=site, codes=codes or (), dialect=dialect)
+    print(f"Wrote {len(steps)} steps. Start with {out / 'README.md'}.")
+
+
+@app.command()
+def verify(
+    share: Annotated[Path, Argument(help="A share/ folder.")],
+    instance: Instance,
+    scratch: Annotated[Path | None, Option(help="Where to work; by default the system's.")] = None,
+    memory_limit: Memory = None,
+    threads: Threads = None,
+) -> None:
+    """Rerun the published SQL and compare the results. Exit status 1 if anything differs."""
+    found = cdm_engine.verify(
+        share, instance, scratch=scratch, memory_limit=memory_limit, threads=threads
+    )
+    display.differences(found)
+    raise typer.Exit(int(not found.empty))

@@ -109,3 +109,47 @@ def run_summary(tables: Frames, out: Path) -> None:
 
 def demo_summary(tables: Frames, out: Path) -> None:
     run_summary(tables, out / "results")
+
+
+def print_frame(frame: "pd.DataFrame") -> None:
+    rows = frame.astype(object).fillna("").to_numpy().tolist()
+    print_table([str(name).replace("_", " ") for name in frame.columns], rows, frame.shape[1])
+
+
+def check_summary(tables: Frames, out: Path) -> None:
+    from cdm_engine.checks.rules import FAIL, NOT_APPLICABLE, PASS, WARN, rules
+
+    checks = tables["checks"]
+    counts = checks["status"].value_counts()
+    print("\n" + ", ".join(f"{counts.get(s, 0)} {s}" for s in (FAIL, WARN, PASS, NOT_APPLICABLE)))
+    rows = [
+        (status, rule.check, rule.title, ", ".join(found["table"].unique()))
+        for status in (FAIL, WARN)
+        for name, rule in rules().items()
+        if len(found := checks[(checks["rule"] == name) & (checks["status"] == status)])
+    ]
+    if rows:
+        print("\nWhat to fix first:")
+        print_table(["Status", "Check", "Finding", "Tables"], rows, 4)
+    where_results_are(out)
+
+
+def changes(frame: "pd.DataFrame") -> None:
+    counts = frame["change"].value_counts()
+    kinds = dict.fromkeys(["new", "persisting", "fixed", *counts.index])
+    print(", ".join(f"{counts.get(kind, 0)} {kind}" for kind in kinds))
+    if len(frame):
+        print()
+        print_frame(frame[["change", "check", "rule", "table", "column", "failed_before", "failed_after"]])
+
+
+def differences(found: "pd.DataFrame") -> None:
+    if found.empty:
+        print("Verified: the inputs, the SQL and every shared cell agree.")
+        return
+    for kind, group in found.groupby("kind", sort=False):
+        for place, what in group[["place", "difference"]].to_numpy()[:_MOST_ROWS]:
+            print(_plain(f"{kind} {place}: {what}"))
+        if len(group) > _MOST_ROWS:
+            print(f"... and {len(group) - _MOST_ROWS:,} more of that kind")
+    print(f"\nNot verified: {len(found):,} differences. This output can hold true counts.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from cdm_engine.pipeline.runner import Guard
 from cdm_engine.pipeline.sources import Source
@@ -10,10 +10,6 @@ from cdm_engine.pipeline.steps import Step
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Tables(Protocol):
-    def table(self, name: str) -> "pd.DataFrame": ...
 
 
 @dataclass

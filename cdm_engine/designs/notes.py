@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from cdm_engine.designs.design import Tables
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
+    WITHHELD,
     Count,
     Found,
     Helper,
@@ -59,6 +60,15 @@ MESSAGES = {
     "period_ends_before_start": "Observation periods that end before they start were left out.",
 }
 
+# These come from reading the files, and not from the SQL.
+FILE_NOTES = (
+    "file_not_read",
+    "file_empty",
+    "unreadable_rows",
+    "unreadable_values",
+    "column_missing",
+    "time_zone",
+)
 # These counts bound a count in another table, and would narrow it where it is masked.
 _LOCAL_COUNTS = ("unknown_meaning", "unknown_sex")
 # These subjects are text from the data, which is shared only if it is plainly a vocabulary.
@@ -68,7 +78,6 @@ _VOCABULARY = re.compile(
     r"|ctv3|snomed([-_ ]?ct(_us)?|3)?|sctspa|medcode(id)?|meddra|loinc|atc|free_text)",
     re.IGNORECASE,
 )
-WITHHELD = "(text kept at the site)"
 
 
 def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
@@ -112,6 +121,7 @@ def add_results(results: Results, notes: Iterable[Note]) -> None:
                 "message": Key(),
                 **dict.fromkeys(("row", "shared_subject", "is_local"), Helper()),
             },
+            remarks=("message",),
         )
     )
     results.ledgers.append(_unrelated_counts(frame))

@@ -1,6 +1,7 @@
 """What makes a case: the settings tables behind sql/variables, and the code counts."""
 
-from cdm_engine.designs.design import Part, Tables, in_order
+from cdm_engine.designs.design import Part, in_order
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step
@@ -14,10 +15,6 @@ COMBINED, UNKNOWN = "5", "99"
 
 def patient_types(study: Study) -> list[str]:
     return [*PATIENT_TYPES.values(), COMBINED, UNKNOWN] if study.events.patient_types else [ALL]
-
-
-def combined_type(study: Study) -> str:
-    return COMBINED if study.events.patient_types else ALL
 
 
 def part(study: Study, site: Site, codes: list[Code]) -> Part:

@@ -1,8 +1,10 @@
 """Who is in the study: what that needs, and the attrition and population tables."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
-from cdm_engine.designs.design import Part, Tables, in_order
+from cdm_engine.designs.design import Part, in_order
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.errors import InputError
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.database import Database
@@ -22,6 +24,9 @@ from cdm_engine.results import (
 from cdm_engine.study.settings import LAST_DATE
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SEXES = ("F", "M", "O", ALL)
 _IN_STUDY = 99
@@ -64,8 +69,8 @@ def part(study: Study, site: Site) -> Part:
     )
 
 
-def site_name(tables: Tables) -> str:
-    source = tables.table("staged_cdm_source")
+def site_name(source: "pd.DataFrame") -> str:
+    """From the rows of CDM_SOURCE."""
     names = (source[column].dropna() for column in _NAME_COLUMNS if column in source)
     name = next((str(values.min()) for values in names if len(values)), "Unnamed site")
     return " ".join(name.split())[:100]

@@ -4,8 +4,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cdm_engine.designs import strata
-from cdm_engine.designs.design import Part, Tables, in_order
-from cdm_engine.designs.outcomes import patient_types
+from cdm_engine.designs.design import Part, in_order
+from cdm_engine.pipeline.database import Tables
+from cdm_engine.designs.outcomes import COMBINED, patient_types
 from cdm_engine.designs.population import SEXES
 from cdm_engine.errors import InputError
 from cdm_engine.pipeline.database import Database
@@ -105,11 +106,12 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     by_type = {"patient_type": strata.by_patient_type(patient_types(study))}
     by_code = {"code_number": Split("code_number", [lambda number: number or None])}
     totals = {key: [ALL] for key in ("period", "sex", "age_band")}
+    combined = {"patient_type": COMBINED} if study.events.patient_types else {}
     cases = [View("code_counts", "cases", by_outcome | by_code)]
     days = []
     for table in study.rate_tables:
         keys, where = splits.of(table.name), {"table": table.name}
-        cases.append(View("rates", "cases", by_outcome | by_type | keys, where, totals))
+        cases.append(View("rates", "cases", by_outcome | by_type | keys, where, totals, combined))
         days.append(View("rates", "person_days", keys, where, totals))
     results.ledgers += [
         Ledger(
@@ -117,6 +119,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
             cases,
             block="outcome",
             loose=("code_number",),
+            effort=len(patient_types(study)),
         ),
         Ledger(tables.table("followed_time").rename(columns={"person_days": "amount"}), days),
     ]

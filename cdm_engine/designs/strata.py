@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from cdm_engine.designs.design import Part, Tables
+from cdm_engine.designs.design import Part
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.designs.outcomes import UNKNOWN
 from cdm_engine.pipeline.steps import settings_step
 from cdm_engine.results import ALL, Labelling, Split, same, total

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from cdm_engine.designs import notes, outcomes, population, rates, strata
-from cdm_engine.designs.design import Part, Tables
+from cdm_engine.designs.design import Part
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.pipeline.steps import Step, plan
 from cdm_engine.results import Note, Results
 from cdm_engine.study.protocol import Protocol

@@ -19,6 +19,8 @@ SAMPLE_ROWS = 500
 
 MISSING = ("", "NA", "NANANA", "N/A", "#N/A", "NULL", "null", "NaN", "\\N")
 
+WRAPPED = "its rows are wrapped whole in quotes"
+
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -180,11 +182,11 @@ def _sniff_text(path: Path, table: Table) -> Layout:
 
 
 def _obstacle(layout: Layout, sample: list[list[str]]) -> str | None:
+    if any(len(fields) == 1 and layout.separator in fields[0] for fields in sample):
+        return WRAPPED
     start = text.head(layout.path)
     if not text.is_utf8(start):
         return "it is not UTF-8"
     if len(set(re.findall(rb"\r\n|\r(?!\Z)|\n", start))) > 1:
         return "it has mixed line ends"
-    if any(len(fields) == 1 and layout.separator in fields[0] for fields in sample):
-        return "its rows are wrapped whole in quotes"
     return None

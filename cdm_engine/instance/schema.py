@@ -43,15 +43,15 @@ class Table:
 
     @cached_property
     def _aliases(self) -> dict[str, str]:
-        return {_plain(alias): c.name for c in self.columns for alias in c.aliases}
+        return {plain_name(alias): c.name for c in self.columns for alias in c.aliases}
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return {_plain(name): name for name in self.names}
+        return {plain_name(name): name for name in self.names}
 
     def recognise(self, header: Iterable[str]) -> tuple[str | None, ...]:
         """The column that each header cell names. An alias yields to the column's own name."""
-        cells = [_plain(cell) for cell in header]
+        cells = [plain_name(cell) for cell in header]
         by_name = [self._names.get(cell) for cell in cells]
         by_alias = [self._aliases.get(cell) for cell in cells]
         return tuple(
@@ -77,7 +77,8 @@ class Need:
         return [column for column in self.table.columns if column.name in wanted]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """What is left of a column's name without case, spaces and punctuation."""
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 

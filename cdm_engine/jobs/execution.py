@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from cdm_engine.designs.design import Part
-from cdm_engine.pipeline.database import Database, Limits, within_means
+from cdm_engine.pipeline.database import Database, Limits, remove_database, within_means
 from cdm_engine.pipeline.reader import Reader, TooUnreadableError
 from cdm_engine.pipeline.runner import Progress, run_steps
 from cdm_engine.pipeline.steps import Step
@@ -101,7 +101,11 @@ def executed(
             reader.write_unreadable(listing)
             raise TooUnreadableError(f"{error} They are listed in {listing}.") from error
         yield Execution(job, space, database, reader, steps)
-        database.keep_only(steps)
+        if job == "run":
+            database.keep_only(steps)
+        else:
+            # A check's tables are a second copy of the whole instance, which nothing needs.
+            database.discard()
 
 
 def _open_database(path: Path, limits: Limits, reader: Reader) -> Database:
@@ -109,6 +113,5 @@ def _open_database(path: Path, limits: Limits, reader: Reader) -> Database:
         return Database(path, limits, reader.variables)
     except duckdb.Error:
         # What an earlier run left is only a cache. If it is damaged, start afresh.
-        for leftover in path.parent.glob(f"{path.name}*"):
-            leftover.unlink()
+        remove_database(path)
         return Database(path, limits, reader.variables)

@@ -41,7 +41,7 @@ def run(
     if engine != "duckdb":
         raise InputError(f"--engine {engine}: this release runs on DuckDB only. Leave it out.")
     limits = Limits(memory_limit, threads)
-    protocol = load_protocol(study, site, [codes] if isinstance(codes, str | Path) else codes)
+    protocol = load_protocol(study, site, codes)
     part = designs.parts(protocol)
     notes = discover(Path(instance), part.sources)
     plan = partial(designs.steps, part, protocol.study)
@@ -59,7 +59,7 @@ def run(
 
 def _manifest(done: Execution, protocol: Protocol) -> Manifest:
     study, site = protocol.study, protocol.site
-    site = site.model_copy(update={"name": site.name or site_name(done.database)})
+    site = site.model_copy(update={"name": site.name or site_name(done.database.table("staged_cdm_source"))})
     # Files are known by their names alone: nothing of the machine is shared.
     lists = {}
     for path in protocol.code_files:

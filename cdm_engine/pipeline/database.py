@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import duckdb
 
@@ -21,6 +21,12 @@ OFFLINE = {
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
 }
+
+
+class Tables(Protocol):
+    """Where the results of the steps are read from."""
+
+    def table(self, name: str) -> "pd.DataFrame": ...
 
 
 @dataclass(frozen=True)
@@ -70,11 +76,21 @@ def within_means(folder: Path, doing: str) -> Iterator[None]:
         raise
 
 
+def remove_database(path: Path) -> None:
+    for part in path.parent.glob(f"{path.name}*"):
+        part.unlink()
+
+
 class Database:
     def __init__(self, path: Path, limits: Limits, variables: Mapping[str, Path]) -> None:
-        self.folder = path.parent
+        self._path, self.folder = path, path.parent
         self.connection = connect(path, limits, variables, self.folder / "spill")
-        self.connection.execute("SET preserve_insertion_order = false")
+        # Measured: compressing the tables, and turning short IN lists into joins, each cost
+        # more time than they save. Neither setting changes a result.
+        self.connection.execute(
+            "SET preserve_insertion_order = false; SET force_compression = 'uncompressed';"
+            "SET disabled_optimizers = 'in_clause,compressed_materialization'"
+        )
         self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
         self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
 
@@ -110,8 +126,16 @@ class Database:
                 self.connection.execute(f"DROP VIEW {step.name}")
         self.connection.execute("CHECKPOINT")
 
+    def discard(self) -> None:
+        self.connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+        self.connection.close()
+        remove_database(self._path)
+
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return self.connection.execute(sql).fetchall()
+
+    def as_text(self, sql: str) -> "pd.DataFrame":
+        return self.connection.sql(sql).select("CAST(COLUMNS(*) AS VARCHAR)").df()
 
     def table(self, name: str) -> "pd.DataFrame":
         """A table of aggregates, in no particular order."""

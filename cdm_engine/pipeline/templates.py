@@ -28,6 +28,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        extensions=["jinja2.ext.do"],
     )
     environment.filters["literal"] = literal
     environment.globals.update(missing_words=MISSING, numeric_date=NUMERIC_DATE)
@@ -36,6 +37,11 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context).strip()
+
+
+def exported(template: str, name: str, **context: Any) -> Any:
+    """A value that a template sets at its top level."""
+    return getattr(_environment().get_template(template).make_module(context), name)
 
 
 @cache

@@ -79,6 +79,7 @@ class Cells:
 
         stride, address = 1, np.zeros(len(rows), np.int64)
         totals, is_spared = np.zeros(len(rows)), np.full(len(rows), view.spared is not None)
+        is_foremost = np.ones(len(rows), bool)
         choices = []
         for column, split in view.keys.items():
             codes, labels = pd.factorize(frame[column].iloc[rows], sort=True)
@@ -86,6 +87,8 @@ class Cells:
             totals += np.asarray(labels == ALL, bool)[codes]
             if view.spared and column in view.spared:
                 is_spared &= labels.isin(view.spared[column])[codes]
+            if column in view.foremost:
+                is_foremost &= np.asarray(labels == view.foremost[column], bool)[codes]
             # A label that no row has gets the place after the last, which stays NO_ROW.
             place = {None: _OUTSIDE} | {label: p * stride for p, label in enumerate(labels)}
             d, spare = self.dimensions.index(split.dimension), len(labels) * stride
@@ -110,5 +113,8 @@ class Cells:
         lookup = np.full(stride, NO_ROW, np.int64)
         lookup[used] = first_cell + np.arange(len(used))
         self._lookups.append(lookup)
-        self._worths.append(np.where(is_spared, GRAND_TOTAL_WORTH, 4.0**totals)[first_row])
+        worth = np.where(is_spared, GRAND_TOTAL_WORTH, 4.0**totals)
+        if view.foremost:
+            worth[is_foremost] *= 10
+        self._worths.append(worth[first_row])
         self.views.append(ViewRows(view, rows, first_cell + cells))

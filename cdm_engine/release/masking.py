@@ -10,6 +10,7 @@ from cdm_engine.release.cells import Cells
 from cdm_engine.release.suppression import Flags, suppress
 from cdm_engine.results import (
     HIDDEN,
+    Coarse,
     Count,
     Days,
     Derived,
@@ -44,6 +45,13 @@ def mask(results: Results, site: Site) -> dict[str, pd.DataFrame]:
     return {
         name: _shared(table, {c: m for (t, c), m in marks.items() if t == name}, site)
         for name, table in results.tables.items()
+    }
+
+
+def as_if_unmasked(results: Results, site: Site) -> dict[str, pd.DataFrame]:
+    """The rows and columns that would be shared, rounded as they would be, with nothing masked."""
+    return {
+        name: _shared(table, {}, site, is_masked=False) for name, table in results.tables.items()
     }
 
 
@@ -105,26 +113,39 @@ def _mark_ledger(
         column_marks[part.rows] = np.maximum(earlier, by_cell[part.cells])
 
 
-def _shared(table: ResultTable, marks: dict[str, Marks], site: Site) -> pd.DataFrame:
+def _shared(
+    table: ResultTable, marks: dict[str, Marks], site: Site, is_masked: bool = True
+) -> pd.DataFrame:
     frame = _rounded(table, site.round_to) if site.round_to else table.frame
+    nothing = np.zeros(len(frame), np.int8)
     for column, role in table.roles.items():
-        if isinstance(role, Days) and role.shows_dates_of:
+        if is_masked and isinstance(role, Days) and role.shows_dates_of:
             flag, count = role.shows_dates_of
             marks[column][frame[flag].to_numpy(bool) & (marks[count] != SHOWN)] = STARRED
 
-    is_masked = {column: column_marks != SHOWN for column, column_marks in marks.items()}
+    is_kept = ~frame[table.is_local_where].to_numpy(bool) if table.is_local_where else nothing == 0
+    base = 2 * site.min_cell_count if site.min_cell_count > 1 else 1
     shared: dict[str, pd.Series] = {}
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
-            shared[column] = _marked(frame[column], marks[column], site.min_cell_count)
+            shared[column] = _marked(frame[column], marks.get(column, nothing), site.min_cell_count)
+        elif isinstance(role, Coarse):
+            # Zero is masked with the small counts: a sum could otherwise show each of them.
+            is_low = (_values(table, column) < base) & (base > 1)
+            is_kept &= ~(is_low & role.keeps_row)
+            low = (is_low & is_masked).astype(np.int8)
+            shared[column] = _marked(frame[column] // base * base, low, base)
         elif isinstance(role, Derived):
-            is_masked[column] = np.logical_or.reduce([is_masked[name] for name in role.sources])
-            shared[column] = frame[column].mask(is_masked[column])
+            sources = [table.roles[name] for name in role.sources]
+            assert all(isinstance(source, Count | Days | Coarse) for source in sources), column
+            is_blank = np.logical_or.reduce([marks.get(n, nothing) != SHOWN for n in role.sources])
+            shared[column] = frame[column].mask(is_blank)
         elif isinstance(role, Found):
             shared[column] = frame[role.shared_as]
         elif not isinstance(role, Local | Helper):
             shared[column] = frame[column]
-    return pd.DataFrame(shared)
+    whole = pd.DataFrame(shared)
+    return whole if is_kept.all() else whole[is_kept].reset_index(drop=True)
 
 
 def _marked(values: pd.Series, marks: Marks, threshold: int) -> pd.Series:

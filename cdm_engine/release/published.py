@@ -7,6 +7,8 @@ from pathlib import Path
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step
 
+INDEX = "README.md"
+
 _INTRODUCTION = """# The SQL of this study
 
 Each file makes one table or view. To rerun them, open DuckDB and enter
@@ -40,7 +42,16 @@ def write_sql(steps: Sequence[Step], sources: Iterable[Source], folder: Path) ->
     folder.mkdir(parents=True, exist_ok=True)
     for number, step in enumerate(steps, 1):
         (folder / file_name(number, step)).write_bytes(step.statement.encode())
-    (folder / "README.md").write_bytes(_index(steps, sources).encode())
+    (folder / INDEX).write_bytes(_index(steps, sources).encode())
+
+
+def earlier_sql(folder: Path) -> set[Path]:
+    """The files that `write_sql` left in the folder."""
+    index = folder / INDEX
+    text = index.read_bytes().decode(errors="replace") if index.is_file() else ""
+    if not text.startswith(_INTRODUCTION.partition("\n")[0]):
+        return set()
+    return {index, *(folder / name for name in re.findall(r"\((\d+_\w+\.sql)\)", text))}
 
 
 def _index(steps: Sequence[Step], sources: Iterable[Source]) -> str:

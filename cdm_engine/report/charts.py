@@ -58,6 +58,47 @@ def rates_by_age(bands: Sequence[str]) -> Spec:
     return finished(limits + base.mark_point(filled=True, size=36, opacity=1).encode(y="rate:Q"))
 
 
+def share_bars(title: str) -> Spec:
+    chart = alt.Chart(ROWS).mark_bar(color=INK).encode(
+        x=alt.X("share:Q", title=title, axis=alt.Axis(format="%", tickCount=5), scale=alt.Scale(domain=[0, 1])),
+        y=alt.Y("name:N", title=None, sort=None),
+        tooltip=["name:N", alt.Tooltip("share:Q", format=".3~%")],
+    )
+    return finished(chart, alt.Step(17))
+
+
+def yearly_lines(title: str, number_format: str) -> Spec:
+    chart = alt.Chart(ROWS).mark_line(point=alt.OverlayMarkDef(size=16)).encode(
+        x=alt.X("year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)),
+        y=alt.Y("value:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
+        color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
+        tooltip=["name:N", "year:O", alt.Tooltip("value:Q", format=number_format)],
+    )
+    return finished(chart, 170)
+
+
+def share_heat_map(title: str) -> Spec:
+    chart = alt.Chart(ROWS).mark_rect().encode(
+        x=alt.X("year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)),
+        y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=380)),
+        color=alt.Color("share:Q", title=title, scale=alt.Scale(scheme="blues", domain=[0, 1]), legend=alt.Legend(format="%")),
+        tooltip=["name:N", "year:O", alt.Tooltip("share:Q", format=".3~%")],
+    )
+    return finished(chart, alt.Step(16))
+
+
+def day_bars() -> Spec:
+    days = alt.Scale(domain=list(range(1, 32)))
+    chart = alt.Chart(ROWS).mark_bar().encode(
+        x=alt.X("day:O", title="Day of the month", scale=days, axis=alt.Axis(labelAngle=0, values=[1, 5, 10, 15, 20, 25, 31])),
+        xOffset="name:N",
+        y=alt.Y("value:Q", title="Dates"),
+        color="name:N",
+        tooltip=["name:N", "day:O", alt.Tooltip("value:Q", format=",")],
+    )
+    return finished(chart, 170)
+
+
 def rates_by_period(periods: Sequence[str]) -> Spec:
     is_long = len(periods) > 12
     axis = alt.Axis(

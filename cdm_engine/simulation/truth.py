@@ -57,7 +57,7 @@ def planted_rates() -> list[Rate]:
     return [
         Rate(outcome, sex, f"{first}+" if last == 999 else f"{first}-{last}", first, last, rate * by)
         for outcome, (rates, for_men) in RATES.items()
-        for sex, by in (("F", 1.0), ("M", for_men), ("O", 1.0))
+        for sex, by in (("F", 1.0), ("M", for_men))
         for (first, last), rate in zip(BANDS, rates, strict=True)
     ]
 

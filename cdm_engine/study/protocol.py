@@ -22,6 +22,7 @@ def load_protocol(
     study: str | Path, site: str | Path | None = None, codes: Sequence[str | Path] = ()
 ) -> Protocol:
     path = study_path(study)
+    codes = [codes] if isinstance(codes, str | Path) else codes
     settings = load_study(path)
     site_settings = load_site(Path(site) if site else None)
     code_files = [Path(file) for file in codes] or [

@@ -69,6 +69,11 @@ class PatientTypes(Settings):
         return usual | own
 
 
+class Threshold(Settings):
+    warn_above: Share | None = None
+    fail_above: Share | None = None
+
+
 class Site(Settings):
     format: Format = 1
     name: Text | None = None
@@ -80,6 +85,7 @@ class Site(Settings):
     excluded_meanings: list[Text] = []
     patient_types: PatientTypes = Field(default_factory=PatientTypes)
     vocabularies: dict[Text, list[Text]] = {}
+    thresholds: dict[Text, Threshold] = {}
 
 
 def load_site(path: Path | None) -> Site:

@@ -15,7 +15,7 @@ numbered AS (
 SELECT
     position,
     [{% for column in typed %}
-        CASE WHEN {{ column.name }} IS NULL THEN {{ column.name }}_text END,
+        CASE WHEN {{ column.name }} IS NULL AND has_{{ column.name }} THEN TRIM({{ column.name }}_text) END,
     {% endfor %}] AS texts
 FROM numbered
 WHERE is_unreadable

@@ -66,7 +66,7 @@ SELECT
     first_date,
     last_date,
     CONCAT('P', LPAD(CAST(person_number AS VARCHAR), 9, '0')) AS person_id,
-    CASE WHEN sex_draw < 0.5 THEN 'F' WHEN sex_draw < 0.99 THEN 'M' ELSE 'O' END AS sex,
+    CASE WHEN sex_draw < 0.505 THEN 'F' ELSE 'M' END AS sex,
     CASE WHEN final_date = last_date THEN final_date END AS death_date,
     present_days // 3 AS days_before_gap,
     CAST(CASE WHEN gap_draw < 0.05 THEN FLOOR(gap_draw * 20 * (present_days // 3)) ELSE 0 END AS INTEGER) AS gap_days,

@@ -1,45 +1,55 @@
 {# From text to typed values. Whatever is not plainly one value gives NULL, never a guess. #}
 
-{% macro clean(text) -%}
-CASE WHEN TRIM({{ text }}) NOT IN ({{ missing_words | map("literal") | join(", ") }}) THEN TRIM({{ text }}) END
+{# The CDM's own spelling, tried first and on the text as it is, because nearly all values have it. #}
+{% macro usual(column) -%}
+{% if column.type == "date" -%}
+CASE
+    WHEN STRLEN({{ column.name }}) = 8 AND {{ column.name }}_digits >= 10000000
+        THEN TRY(MAKE_DATE(
+            {{ column.name }}_digits // 10000, {{ column.name }}_digits // 100 % 100, {{ column.name }}_digits % 100
+        ))
+END
+{%- elif column.type == "integer" -%}
+CASE
+    WHEN {{ column.name }}_digits < 0 OR CONTAINS({{ column.name }}, '.') THEN NULL
+    WHEN STRLEN({{ column.name }}) <= 2 THEN {{ column.name }}_digits
+    WHEN {{ column.name }} = CAST({{ column.name }}_digits AS VARCHAR) THEN {{ column.name }}_digits
+END
+{%- else -%}
+CAST(NULL AS DOUBLE)
+{%- endif %}
 {%- endmacro %}
 
 {% macro as_date(text, has_date_order) -%}
-COALESCE(
-    CASE
-        WHEN STRLEN({{ text }}) = 8 AND {{ text }} < 'A'
-            THEN CAST(TRY_STRPTIME({{ text }}, '%Y%m%d') AS DATE)
-    END,
-    CASE
-        WHEN {{ text }} IS NULL THEN NULL
-        WHEN REGEXP_MATCHES({{ text }}, '^\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?$')
-            THEN TRY_CAST(REPLACE(REGEXP_EXTRACT({{ text }}, '^[^ T]+'), '.', '-') AS DATE)
-        WHEN REGEXP_MATCHES({{ text }}, '^\d{8}([.,]0+|[ T].*)$')
-            THEN CAST(TRY_STRPTIME(LEFT({{ text }}, 8), '%Y%m%d') AS DATE)
-        WHEN REGEXP_MATCHES({{ text }}, '^\d\d?[- /]?[A-Za-z]{3,9}[- /]?\d{4}([ :].*)?$')
-            THEN CAST(TRY_STRPTIME(
-                REGEXP_REPLACE({{ text }}, '^(\d+)\W?(\w{3})\D*(\d{4}).*', '\1 \2 \3'), '%d %b %Y'
-            ) AS DATE)
-        WHEN REGEXP_MATCHES({{ text }}, '^[A-Za-z]{3,9} \d\d?,? \d{4}$')
-            THEN CAST(TRY_STRPTIME(
-                REGEXP_REPLACE({{ text }}, '^(\w{3})\D*(\d+),? (\d+)', '\2 \1 \3'), '%d %b %Y'
-            ) AS DATE)
+CASE
+    WHEN {{ text }} IS NULL THEN NULL
+    WHEN REGEXP_MATCHES({{ text }}, '^\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?$')
+        THEN TRY_CAST(REPLACE(REGEXP_EXTRACT({{ text }}, '^[^ T]+'), '.', '-') AS DATE)
+    WHEN REGEXP_MATCHES({{ text }}, '^\d{8}([.,]0+|[ T].*)?$')
+        THEN CAST(TRY_STRPTIME(LEFT({{ text }}, 8), '%Y%m%d') AS DATE)
+    WHEN REGEXP_MATCHES({{ text }}, '^\d\d?[- /]?[A-Za-z]{3,9}[- /]?\d{4}([ :].*)?$')
+        THEN CAST(TRY_STRPTIME(
+            REGEXP_REPLACE({{ text }}, '^(\d+)\W?(\w{3})\D*(\d{4}).*', '\1 \2 \3'), '%d %b %Y'
+        ) AS DATE)
+    WHEN REGEXP_MATCHES({{ text }}, '^[A-Za-z]{3,9} \d\d?,? \d{4}$')
+        THEN CAST(TRY_STRPTIME(
+            REGEXP_REPLACE({{ text }}, '^(\w{3})\D*(\d+),? (\d+)', '\2 \1 \3'), '%d %b %Y'
+        ) AS DATE)
 {% if has_date_order %}
-        WHEN date_order IS NOT NULL AND REGEXP_MATCHES({{ text }}, {{ numeric_date | literal }})
-            THEN TRY_CAST(REGEXP_REPLACE(
-                {{ text }},
-                {{ numeric_date | literal }},
-                CASE date_order WHEN 'dmy' THEN '\3-\2-\1' WHEN 'mdy' THEN '\3-\1-\2' END
-            ) AS DATE)
+    WHEN date_order IS NOT NULL AND REGEXP_MATCHES({{ text }}, {{ numeric_date | literal }})
+        THEN TRY_CAST(REGEXP_REPLACE(
+            {{ text }},
+            {{ numeric_date | literal }},
+            CASE date_order WHEN 'dmy' THEN '\3-\2-\1' WHEN 'mdy' THEN '\3-\1-\2' END
+        ) AS DATE)
 {% endif %}
-    END
-)
+END
 {%- endmacro %}
 
 {% macro as_integer(text) -%}
 CASE
-    WHEN REGEXP_MATCHES({{ text }}, '^\d+$') THEN TRY_CAST({{ text }} AS INTEGER)
-    WHEN REGEXP_MATCHES({{ text }}, '^\d+[.,]00?$')
+    WHEN {{ text }} IS NULL THEN NULL
+    WHEN REGEXP_MATCHES({{ text }}, '^\d+([.,]00?)?$')
         THEN TRY_CAST(REGEXP_EXTRACT({{ text }}, '^\d+') AS INTEGER)
     WHEN REGEXP_MATCHES({{ text }}, '^[1-9]\d?\d?([,.''\pZ]\d{3})+$')
         THEN TRY_CAST(REGEXP_REPLACE({{ text }}, '\D', '', 'g') AS INTEGER)
@@ -53,8 +63,8 @@ CASE
 END
 {%- endmacro %}
 
-{% macro parsed(column, has_date_order) -%}
-{% set text = column.name ~ "_text" %}
+{% macro unusual(column, has_date_order) -%}
+{% set text = column.name ~ "_other" %}
 {% if column.type == "date" %}{{ as_date(text, has_date_order) }}
 {%- elif column.type == "integer" %}{{ as_integer(text) }}
 {%- else %}{{ as_number(text) }}

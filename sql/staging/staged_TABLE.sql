@@ -1,15 +1,17 @@
 {% import "staging/_files.sql" as read %}
 {% import "staging/_values.sql" as values %}
+{% from "macros/text.sql" import clean %}
 {% set columns = source.need.columns %}
 {% set typed = columns | rejectattr("type", "eq", "text") | list %}
 {% set files = source.files | selectattr("layout.header") | list %}
 {% set has_date_order = files | selectattr("date_order") | list %}
 -- staged_{{ source.name | lower }}
 -- Grain: one row per row of the {{ source.name }} files; records is 1, or 0 for a blank row.
--- Rule:  read text, trim it, then cast on purpose. A value that cannot be cast becomes NULL,
+-- Rule:  read text, then cast on purpose. A value that cannot be cast becomes NULL,
 --        and its row is marked is_unreadable.
 {% if not source.is_stored %}
--- View:  read once, by the step that uses it.
+-- View:  read once, by the step that uses it. That step trims the text columns, of the few rows
+--        that it keeps.
 {% endif %}
 WITH file_rows AS (
 {% for file in files %}
@@ -37,31 +39,54 @@ WITH file_rows AS (
 {% endfor %}
 ),
 
-cleaned AS (
+digits AS (
     SELECT
-        file_number,
-{% if has_date_order %}
-        date_order,
-{% endif %}
-{% for column in columns %}
-        {{ values.clean(column.name) }}
-            AS {{ column.name }}{{ "_text" if column in typed }}{{ "," if not loop.last }}
+{% for column in typed if column.type != "number" %}
+        TRY_CAST(NULLIF({{ column.name }}, '') AS INTEGER) AS {{ column.name }}_digits,
 {% endfor %}
+        *
     FROM file_rows
+),
+
+usual AS (
+    SELECT
+        *{{ "," if typed }}
+{% for column in typed %}
+        {{ values.usual(column) | indent(8) }} AS {{ column.name }}_usual{{ "," if not loop.last }}
+{% endfor %}
+    FROM digits
+),
+
+-- What is neither written the usual way nor missing gets a closer look.
+others AS (
+    SELECT
+        *{{ "," if typed }}
+{% for column in typed %}
+        CASE
+            WHEN {{ column.name }}_usual IS NULL AND {{ column.name }} <> ''
+                THEN {{ clean(column.name) | indent(16) }}
+        END AS {{ column.name }}_other{{ "," if not loop.last }}
+{% endfor %}
+    FROM usual
 ),
 
 parsed AS (
     SELECT
 {% for column in columns %}
 {% if column in typed %}
-        {{ column.name }}_text,
-        {{ values.parsed(column, has_date_order) | indent(8) }} AS {{ column.name }},
+        {{ column.name }} AS {{ column.name }}_text,
+        {{ column.name }}_usual,
+        {{ column.name }}_other,
+        COALESCE(
+            {{ column.name }}_usual,
+            {{ values.unusual(column, has_date_order) | indent(12) }}
+        ) AS {{ column.name }},
 {% else %}
         {{ column.name }},
 {% endif %}
 {% endfor %}
         file_number
-    FROM cleaned
+    FROM others
 ),
 
 possible AS (
@@ -69,6 +94,7 @@ possible AS (
 {% for column in columns %}
 {% if column in typed %}
         {{ column.name }}_text,
+        {{ column.name }}_usual IS NOT NULL OR {{ column.name }}_other IS NOT NULL AS has_{{ column.name }},
 {% endif %}
         {{ values.in_range(column.name) | indent(8) }},
 {% endfor %}
@@ -79,22 +105,32 @@ possible AS (
 SELECT
     file_number,
 {% for column in columns %}
+{% if column in typed %}
     {{ column.name }},
-{% if column in typed and not source.is_stored %}
+{% if not source.is_stored %}
     {{ column.name }}_text,
+    has_{{ column.name }},
+{% endif %}
+{% elif source.is_stored %}
+    {{ clean(column.name) | indent(4) }} AS {{ column.name }},
+{% else %}
+    {{ column.name }},
 {% endif %}
 {% endfor %}
     (
 {% for column in typed %}
-        {{ "OR " if not loop.first }}({{ column.name }} IS NULL AND {{ column.name }}_text IS NOT NULL)
+        {{ "OR " if not loop.first }}({{ column.name }} IS NULL AND has_{{ column.name }})
 {% else %}
         FALSE
 {% endfor %}
     ) AS is_unreadable,
-    -- A mark rather than a filter: a filter would have every value trimmed and cast twice.
-    CAST(COALESCE(
-{% for column in columns %}
-        {{ column.name }}{{ "_text" if column in typed }}{{ "," if not loop.last }}
+    CASE
+{% for column in typed %}
+        WHEN has_{{ column.name }} THEN 1
 {% endfor %}
-    ) IS NOT NULL AS INTEGER) AS records
+{% for column in columns if column not in typed %}
+        WHEN {{ clean(column.name) | indent(8) }} IS NOT NULL THEN 1
+{% endfor %}
+        ELSE 0
+    END AS records
 FROM possible

@@ -1,86 +1,107 @@
 {% from "macros/keys.sql" import code_key, vocabulary_key %}
-{% set by_meaning = "meaning_of_event" in sources.EVENTS.need.required %}
+{% from "macros/text.sql" import clean %}
+{% set has_meaning = "meaning_of_event" in sources.EVENTS.need.required %}
+{% set has_stays = study.events.bundle_stays %}
 -- event_records
--- Grain: one row per distinct combination of its columns, with its number of records.
+-- Grain: one row per group of like records, with their number.
 -- Rule:  the one pass over EVENTS. A record keeps its person, date and code only if the code
---        begins like a listed one{{ ", or if it is part of a hospital stay" if study.events.bundle_stays }}.
+--        begins like a listed one{{ ", or if it is part of a hospital stay" if has_stays }}.
 --        The rest collapse into counts, so every record is still accounted for.
-WITH vocabularies AS (
-    SELECT
-        vocabulary_key,
-        BOOL_OR(keeps_case) AS keeps_case,
-        MIN(LENGTH(code_key)) AS stem_length
-    FROM code_keys
-    GROUP BY vocabulary_key
+WITH shortest AS (
+    SELECT LEAST(MIN(LENGTH(code_key)), 3) AS stem_length FROM code_keys
 ),
 
 stems AS (
-    SELECT DISTINCT
-        code_keys.vocabulary_key,
-        LEFT(code_keys.code_key, vocabularies.stem_length) AS stem
+    SELECT DISTINCT UPPER(LEFT(code_keys.code_key, shortest.stem_length)) AS stem
     FROM code_keys
-    INNER JOIN vocabularies
-        ON code_keys.vocabulary_key = vocabularies.vocabulary_key
+    CROSS JOIN shortest
 ),
 
-keyed AS (
+stemmed AS (
     SELECT
-        events.file_number,
-        events.records,
-        events.is_unreadable,
-        events.person_id,
-        events.start_date_record,
-{% if study.events.bundle_stays %}
-        events.end_date_record,
-{% endif %}
-{% if by_meaning %}
-        LOWER(events.meaning_of_event) AS meaning,
-{% else %}
-        CAST(NULL AS VARCHAR) AS meaning,
-{% endif %}
-        events.event_record_vocabulary,
-        vocabularies.vocabulary_key,
-        vocabularies.stem_length,
-        {{ code_key("events.event_code", "vocabularies.keeps_case") | indent(8) }} AS code_key
+        events.*,
+        UPPER(LEFT(events.event_code, shortest.stem_length)) AS stem
     FROM staged_events AS events
-    LEFT JOIN vocabularies
-        ON {{ vocabulary_key("events.event_record_vocabulary") }} = vocabularies.vocabulary_key
+    CROSS JOIN shortest
 ),
 
 marked AS (
     SELECT
-        keyed.*,
-{% if study.events.bundle_stays %}
-        -- A stay of one day cannot move any date: what follows it starts on that same day.
-        COALESCE(meanings.record_type = '2' AND keyed.end_date_record > keyed.start_date_record, FALSE)
-            AS is_stay,
+        stemmed.*,
+{% if has_stays %}
+        COALESCE(meanings.record_type = '2', FALSE) AS is_stay,
 {% else %}
         FALSE AS is_stay,
 {% endif %}
-        stems.stem IS NOT NULL AS is_candidate
-    FROM keyed
+        -- A stem with a dot or any padding in it says too little, so its record is kept.
+        (
+            stems.stem IS NOT NULL OR stemmed.stem > '[' OR CONTAINS(stemmed.stem, '.') OR CONTAINS(stemmed.stem, ' ')
+        ) AS is_candidate
+    FROM stemmed
     LEFT JOIN stems
-        ON keyed.vocabulary_key = stems.vocabulary_key
-        AND LEFT(keyed.code_key, keyed.stem_length) = stems.stem
-{% if study.events.bundle_stays %}
+        ON stemmed.stem = stems.stem
+{% if has_stays %}
+    -- A stay of one day cannot move any date: what follows it starts on that same day.
     LEFT JOIN meanings
-        ON keyed.meaning = meanings.meaning
+        ON CASE
+            WHEN stemmed.end_date_record > stemmed.start_date_record THEN LOWER(TRIM(stemmed.meaning_of_event))
+        END = meanings.meaning
 {% endif %}
+),
+
+sifted AS (
+    SELECT
+        file_number,
+        is_unreadable,
+        event_record_vocabulary,
+{% if has_meaning %}
+        meaning_of_event,
+{% endif %}
+{% if has_stays %}
+        CASE WHEN is_stay THEN end_date_record END AS stay_end_date,
+{% endif %}
+        COALESCE(event_code NOT IN ({{ missing_words | map("literal") | join(", ") }}), FALSE) AS has_code,
+        CASE WHEN is_candidate THEN event_code END AS event_code,
+        CASE WHEN is_candidate OR is_stay THEN person_id END AS person_id,
+        CASE WHEN is_candidate OR is_stay THEN start_date_record END AS record_date,
+        CAST(SUM(records) AS BIGINT) AS records
+    FROM marked
+    GROUP BY ALL
+),
+
+trimmed AS (
+    SELECT
+        *,
+        {{ clean("event_code") | indent(8) }} AS code
+    FROM sifted
+),
+
+vocabularies AS (
+    SELECT
+        vocabulary_key,
+        BOOL_OR(keeps_case) AS keeps_case
+    FROM code_keys
+    GROUP BY vocabulary_key
 )
 
 SELECT
-    file_number,
-    is_unreadable,
-    event_record_vocabulary AS vocabulary,
-    vocabulary_key,
-    meaning,
-    code_key IS NOT NULL AS has_code,
-    CASE WHEN is_candidate THEN code_key END AS code_key,
-    CASE WHEN is_candidate OR is_stay THEN person_id END AS person_id,
-    CASE WHEN is_candidate OR is_stay THEN start_date_record END AS record_date,
-{% if study.events.bundle_stays %}
-    CASE WHEN is_stay THEN end_date_record END AS stay_end_date,
+    trimmed.file_number,
+    trimmed.is_unreadable,
+    trimmed.has_code AND (trimmed.event_code IS NULL OR trimmed.code IS NOT NULL) AS has_code,
+    trimmed.record_date,
+{% if has_stays %}
+    trimmed.stay_end_date,
 {% endif %}
-    CAST(SUM(records) AS BIGINT) AS records
-FROM marked
-GROUP BY ALL
+    trimmed.records,
+    vocabularies.vocabulary_key,
+    {{ code_key("trimmed.code", "vocabularies.keeps_case") | indent(4) }} AS code_key,
+    {{ clean("trimmed.person_id") | indent(4) }} AS person_id,
+    {{ clean("trimmed.event_record_vocabulary") | indent(4) }} AS vocabulary,
+{% if has_meaning %}
+    LOWER({{ clean("trimmed.meaning_of_event") | indent(4) }}) AS meaning
+{% else %}
+    CAST(NULL AS VARCHAR) AS meaning
+{% endif %}
+FROM trimmed
+LEFT JOIN vocabularies
+    ON {{ vocabulary_key("TRIM(trimmed.event_record_vocabulary)") }} = vocabularies.vocabulary_key

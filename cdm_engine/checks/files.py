@@ -1,0 +1,122 @@
+"""Level 1, step 1: how the files are written. The reader is lenient; these checks are not."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cdm_engine.checks.rules import Finding
+from cdm_engine.errors import InputError
+from cdm_engine.instance.files import require_folder, table_files
+from cdm_engine.instance.layout import WRAPPED, Layout, NoHeaderError, sniff
+from cdm_engine.instance.schema import Need, cdm, plain_name
+from cdm_engine.pipeline.sources import Source, SourceFile
+
+FILE_RULES = (
+    "file_unusable",
+    "column_missing",
+    "header_spelling",
+    "file_form",
+    "file_dialect",
+    "metadata_files",
+    "unreadable_rows",
+)
+# Other tables' rules refer to these, so they are staged even when they have no file.
+_ALWAYS = ("METADATA", "CDM_SOURCE", "PERSONS", "OBSERVATION_PERIODS")
+
+
+@dataclass
+class Inventory:
+    sources: list[Source] = field(default_factory=list)
+    unusable: dict[str, list[str]] = field(default_factory=dict)
+
+
+def take_inventory(instance: Path) -> Inventory:
+    """Every CDM table that has a file. Nothing is refused for being incomplete."""
+    require_folder(instance)
+    inventory = Inventory()
+    for table in cdm().values():
+        paths, others = table_files(instance, table)
+        source = Source(Need(table, optional=tuple(table.names)), f"checked_{table.name.lower()}")
+        unusable = [path.name for path in others]
+        for number, path in enumerate(paths, 1):
+            name = path.relative_to(instance).as_posix()
+            try:
+                layout = sniff(path, table)
+            except NoHeaderError:
+                layout = Layout(path, "text")
+                unusable.append(name)
+            source.files.append(SourceFile(number, name, layout))
+        if paths or others or table.name in _ALWAYS:
+            inventory.sources.append(source)
+            inventory.unusable[table.name] = unusable
+    if not any(source.files for source in inventory.sources):
+        raise InputError(
+            f"{instance}: has no file that is named after a CDM table, such as PERSONS.csv. "
+            "Give the folder that holds the tables."
+        )
+    return inventory
+
+
+def file_findings(inventory: Inventory) -> Iterator[Finding]:
+    for source in inventory.sources:
+        unusable = inventory.unusable[source.name]
+        files = [file for file in source.files if file.name not in unusable]
+        if not files and not unusable:
+            continue
+        total = len(files) + len(unusable)
+        yield Finding("file_unusable", source.name, "", len(unusable), total, ", ".join(unusable))
+        for rule, faults in _FAULTS.items():
+            found = [(file.name, faults(file, source)) for file in files]
+            details = [f"{name}: {', '.join(listed)}" for name, listed in found if listed]
+            yield Finding(rule, source.name, "", len(details), len(files), "; ".join(details))
+        rejected = sum(file.rejected_rows for file in files)
+        rows = rejected + sum(file.records or 0 for file in files)
+        names = ", ".join(file.name for file in files if file.rejected_rows)
+        yield Finding("unreadable_rows", source.name, "", rejected, rows, names)
+        if source.name == "METADATA":
+            yield Finding("metadata_files", source.name, "", max(len(files) - 1, 0), len(files))
+
+
+def _missing_columns(file: SourceFile, source: Source) -> list[str]:
+    if not file.layout.header:
+        return ["the file is empty"]
+    spelt = dict(zip(file.layout.columns, file.layout.header, strict=True))
+    faults = []
+    for name in source.need.table.names:
+        if name not in spelt:
+            faults.append(name)
+        elif file.layout.columns.count(name) > 1:
+            faults.append(f"{name} (twice; the first was read)")
+        elif plain_name(spelt[name]) != plain_name(name):
+            faults.append(f"{name} (under another name)")
+    return faults
+
+
+def _misspelt_columns(file: SourceFile, _: Source) -> list[str]:
+    pairs = zip(file.layout.columns, file.layout.header, strict=True)
+    return [name for name, cell in pairs if name and cell != name and plain_name(cell) == plain_name(name)]
+
+
+def _form(file: SourceFile, _: Source) -> list[str]:
+    faults = {
+        "it is a workbook": file.layout.kind == "workbook",
+        "the header is not on the first line": file.layout.header_line > 1,
+        WRAPPED: file.conversion == WRAPPED,
+    }
+    return [fault for fault, is_found in faults.items() if is_found]
+
+
+def _dialect(file: SourceFile, _: Source) -> list[str]:
+    if file.layout.kind != "text":
+        return []
+    faults = ["the separator is not a comma"] if file.layout.separator != "," else []
+    is_told_elsewhere = file.conversion == WRAPPED or file.rejected_rows
+    return faults + ([file.conversion] if file.conversion and not is_told_elsewhere else [])
+
+
+_FAULTS: dict[str, Callable[[SourceFile, Source], list[str]]] = {
+    "column_missing": _missing_columns,
+    "header_spelling": _misspelt_columns,
+    "file_form": _form,
+    "file_dialect": _dialect,
+}

@@ -1,0 +1,73 @@
+"""The plan of a check."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from cdm_engine.instance.schema import cdm
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.steps import Step, plan, settings_step
+from cdm_engine.pipeline.templates import exported
+
+_ALWAYS_REQUIRED = ("METADATA", "CDM_SOURCE", "PERSONS")
+# A registry of congenital anomalies, which has EUROCAT, needs none of these.
+_USUALLY_REQUIRED = (
+    "OBSERVATION_PERIODS",
+    "EVENTS",
+    "MEDICINES",
+    "VACCINES",
+    "PROCEDURES",
+    "MEDICAL_OBSERVATIONS",
+    "PERSON_RELATIONSHIPS",
+    "PRODUCTS",
+)
+_DESCRIPTIONS = ("missing_counts", "value_counts", "distinct_counts", "date_counts", "number_counts")
+
+
+class RowRule(NamedTuple):
+    rule: str
+    table: str
+    column: str
+    digit: int
+    applies: str
+    fails: str
+
+
+def row_rules(sources: Mapping[str, Source], levels: Sequence[int]) -> Iterator[RowRule]:
+    """The rules of sql/checks/_rules.sql, for the tables that the instance has."""
+    for name, source in sources.items():
+        found = exported("checks/_rules.sql", "rules", source=source, sources=sources, levels=levels)
+        for digit, (rule, column, applies, fails) in enumerate(found, 1):
+            yield RowRule(rule, name, column, digit, applies, fails)
+
+
+def check_steps(sources: Mapping[str, Source], levels: Sequence[int]) -> list[Step]:
+    present = {name for name, source in sources.items() if source.files}
+    required = _ALWAYS_REQUIRED + (() if "EUROCAT" in present else _USUALLY_REQUIRED)
+    settings = [
+        settings_step(
+            "cdm_tables",
+            "the tables of the CDM, and which of them have files.",
+            {"table_name": "VARCHAR", "is_required": "BOOLEAN", "has_files": "BOOLEAN"},
+            ((name, name in required, name in present) for name in cdm()),
+        ),
+        settings_step(
+            "cdm_columns",
+            "the columns of the CDM. is_listed: METADATA is to list its values.",
+            {
+                "table_name": "VARCHAR",
+                "column_name": "VARCHAR",
+                "is_mandatory": "BOOLEAN",
+                "is_listed": "BOOLEAN",
+            },
+            ((t.name, c.name, c.mandatory, c.listed) for t in cdm().values() for c in t.columns),
+        ),
+        settings_step(
+            "row_rules",
+            "which digit of a table's verdicts each rule has.",
+            {"rule": "VARCHAR", "table_name": "VARCHAR", "column_name": "VARCHAR", "digit": "INTEGER"},
+            (rule[:4] for rule in row_rules(sources, levels)),
+        ),
+    ]
+    # All files are read first, so that one that must be converted is met before any long work.
+    targets = [source.scan_step for source in sources.values()] + ["declarations", "check_counts"]
+    return plan([*targets, *_DESCRIPTIONS * (1 in levels)], settings, sources, levels=levels)

@@ -1,0 +1,73 @@
+"""Why a person was counted as they were, and who is behind a count. Local only."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from cdm_engine.designs.outcomes import COMBINED
+from cdm_engine.errors import InputError, suggestion
+from cdm_engine.jobs import Place
+from cdm_engine.pipeline.database import OFFLINE
+from cdm_engine.pipeline.templates import render
+from cdm_engine.release.manifest import load_manifest
+from cdm_engine.release.workspace import DATABASE
+from cdm_engine.results import ALL
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def explain(
+    out: Place,
+    person: str | None = None,
+    *,
+    outcome: str | None = None,
+    table: str | None = None,
+    patient_type: str | None = None,
+    period: str = ALL,
+    sex: str = ALL,
+    age_band: str = ALL,
+) -> "pd.DataFrame":
+    """From a finished run: one person's story, or else the cases in one cell of rates.csv."""
+    if (person is None) == (outcome is None):
+        raise InputError("explain: give either --person ID, or --outcome NAME for a cell's cases.")
+    local = Path(out) if (Path(out) / DATABASE).is_file() else Path(out) / "local"
+    if not (local / DATABASE).is_file():
+        raise InputError(
+            f"{out}: has no local/{DATABASE}. Give the --out folder of a finished run, at the "
+            "site; share/ holds nothing about persons."
+        )
+    study = load_manifest(local).study
+    assert study is not None
+    config: dict[str, Any] = {**OFFLINE, "enable_external_access": False}
+    with duckdb.connect(str(local / DATABASE), read_only=True, config=config) as database:
+        if person is not None:
+            story = database.sql(render("local/person_story.sql", person=person, study=study)).df()
+            if story.empty:
+                raise InputError(
+                    f"{out}: the run has nothing on the person '{person}'. Identifiers are text: "
+                    "give it exactly as PERSONS has it, with any leading zeros."
+                )
+            return story
+        if not study.outcomes:
+            raise InputError(f"{out}: the study has no outcomes. Use --person instead.")
+        cell = {
+            "table": table or study.rate_tables[0].name,
+            "outcome": str(outcome),
+            "patient_type": patient_type or (COMBINED if study.events.patient_types else ALL),
+            "period": period,
+            "sex": sex,
+            "age_band": age_band,
+        }
+        rows = database.table("rate_counts")
+        for key, value in cell.items():
+            column = duckdb.ColumnExpression(f'"{key}"')
+            known = sorted(row[0] for row in rows.select(column).distinct().fetchall())
+            if value not in known:
+                raise InputError(
+                    f"{local / 'rates.csv'}: no row has the {key} '{value}'. "
+                    f"{suggestion(value, known)}"
+                )
+            rows = rows.filter(column == duckdb.ConstantExpression(value))
+        return database.sql(render("local/cell_cases.sql", **cell)).df()

@@ -1,0 +1,46 @@
+"""A study's SQL, written without any data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdm_engine.designs import study as designs
+from cdm_engine.errors import InputError
+from cdm_engine.jobs import Place
+from cdm_engine.release.published import INDEX, earlier_sql, file_name, write_sql
+from cdm_engine.release.workspace import writing
+from cdm_engine.study.protocol import load_protocol
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sql(
+    study: Place,
+    out: Place,
+    *,
+    site: Place | None = None,
+    codes: Sequence[Place] = (),
+    dialect: str = "duckdb",
+) -> "pd.DataFrame":
+    """Write the numbered steps and their index into `out`. Returns file, step, reads and sql."""
+    import pandas as pd
+
+    if dialect != "duckdb":
+        raise InputError(f"--dialect {dialect}: use duckdb.")
+    protocol, folder = load_protocol(study, site, codes), Path(out)
+    part = designs.parts(protocol)
+    for source in part.sources:
+        source.assume_clean_files()
+    steps = designs.steps(part, protocol.study)
+    with writing(folder):
+        earlier = earlier_sql(folder)
+        if others := sorted({*folder.glob("*.sql"), *folder.glob(INDEX)} - earlier):
+            raise InputError(f"{others[0]}: was not written by cdm-engine. Choose another --out.")
+        for path in earlier:
+            path.unlink(missing_ok=True)
+        write_sql(steps, part.sources, folder)
+    return pd.DataFrame(
+        [(file_name(n, s), s.name, " ".join(s.reads), s.statement) for n, s in enumerate(steps, 1)],
+        columns=["file", "step", "reads", "sql"],
+    )

@@ -1,0 +1,121 @@
+"""Rerunning the published SQL, and saying what differs."""
+
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from cdm_engine.checks import results as check_results
+from cdm_engine.checks.files import FILE_RULES
+from cdm_engine.designs import study as designs
+from cdm_engine.designs.notes import FILE_NOTES
+from cdm_engine.errors import InputError
+from cdm_engine.instance.convert import convert
+from cdm_engine.instance.files import require_folder, table_files
+from cdm_engine.instance.fingerprint import sha256
+from cdm_engine.instance.layout import sniff
+from cdm_engine.instance.schema import Need, cdm
+from cdm_engine.jobs import Place
+from cdm_engine.pipeline.database import Limits, within_means
+from cdm_engine.pipeline.sandbox import RefusedError, Sandbox
+from cdm_engine.pipeline.sources import SourceFile
+from cdm_engine.release.comparison import differences, read_result
+from cdm_engine.release.manifest import Manifest, altered_files, load_manifest, share_folder
+from cdm_engine.release.masking import as_if_unmasked
+from cdm_engine.release.workspace import writing
+
+Difference = tuple[str, str, str]
+
+
+def verify(
+    share: Place,
+    instance: Place,
+    *,
+    scratch: Place | None = None,
+    memory_limit: str | None = None,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """Rerun the SQL in `share` on `instance`. Returns a row (kind, place, difference) for each
+    input, step, file or cell that differs, and no rows if all agree."""
+    folder, instance = share_folder(Path(share)), Path(instance)
+    limits, manifest = Limits(memory_limit, threads), load_manifest(folder)
+    require_folder(instance)
+    if not manifest.sql:
+        raise InputError(f"{folder}: has no published SQL. Give the share/ folder of a run.")
+    found = [*_changed_files(folder, manifest), *_changed_inputs(instance, manifest)]
+    if all((instance / name).is_file() for name in manifest.inputs):
+        parent = Path(scratch or tempfile.gettempdir())
+        with writing(parent), tempfile.TemporaryDirectory(prefix="cdm-engine-", dir=parent) as work:
+            found += _rerun(folder, instance, manifest, Path(work), limits)
+    return pd.DataFrame(found, columns=["kind", "place", "difference"])
+
+
+def _changed_files(folder: Path, manifest: Manifest) -> Iterator[Difference]:
+    for name in altered_files(folder, manifest):
+        what = "not as the manifest has it" if (folder / name).exists() else "missing"
+        yield "step" if name.startswith("sql/") else "file", name, what
+    for path in sorted(folder.glob("sql/*.sql")):
+        if path.name not in manifest.sql:
+            yield "step", f"sql/{path.name}", "not in the manifest"
+
+
+def _changed_inputs(instance: Path, manifest: Manifest) -> Iterator[Difference]:
+    for name, known in manifest.inputs.items():
+        if not (instance / name).is_file():
+            yield "input", name, "missing from the instance, so the SQL was not rerun"
+        elif sha256(instance / name) != known.sha256:
+            yield "input", name, "has changed since the run"
+    for table in cdm().values():
+        if manifest.job == "check" or any(i.table == table.name for i in manifest.inputs.values()):
+            for path in table_files(instance, table)[0]:
+                name = path.relative_to(instance).as_posix()
+                if name not in manifest.inputs:
+                    yield "input", name, "was not there in the run, so the SQL does not read it"
+
+
+def _rerun(
+    folder: Path, instance: Path, manifest: Manifest, work: Path, limits: Limits
+) -> Iterator[Difference]:
+    for name, known in manifest.inputs.items():
+        if known.conversion and known.table in cdm():
+            need = Need(cdm()[known.table], optional=tuple(known.columns))
+            file = SourceFile(0, name, sniff(instance / name, need.table), conversion=known.conversion)
+            deque(convert(file.layout, need, work / file.read_name), maxlen=0)
+    variables = {"instance": instance, "converted": work}
+    inputs = [instance / name for name in manifest.inputs]
+    with Sandbox(work / "verify.duckdb", limits, variables, inputs) as database:
+        for path in sorted(folder.glob("sql/*.sql")):
+            try:
+                with within_means(work, f"step {path.name}"):
+                    database.run_published(path.read_bytes().decode(errors="replace"))
+            except RefusedError as error:
+                yield "step", f"sql/{path.name}", f"was not run, because {error}"
+                return
+            except duckdb.Error as error:
+                yield "step", f"sql/{path.name}", f"failed: {str(error).splitlines()[0]}"
+                return
+        try:
+            if manifest.study and manifest.job == "run":
+                results = designs.collect(database, manifest.study, [])
+            else:
+                results = check_results.collect(database, manifest.site, manifest.levels, [])
+        except (duckdb.Error, KeyError, IndexError) as error:
+            yield "step", "sql/", f"does not leave the expected tables: {str(error).splitlines()[0]}"
+            return
+    for name, again in as_if_unmasked(results, manifest.site).items():
+        if f"{name}.csv" in manifest.results and (folder / f"{name}.csv").is_file():
+            shared = _from_sql(name, read_result(folder / f"{name}.csv"))
+            for cell, what in differences(results.tables[name], again, shared):
+                yield "cell", f"{name}.csv: {cell}", what
+
+
+def _from_sql(name: str, shared: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows about how files are written: the inputs' checksums vouch for those."""
+    if name == "warnings":
+        return shared[~shared["warning"].isin(FILE_NOTES)]
+    if name == "checks":
+        return shared[~shared["rule"].isin(FILE_RULES)]
+    return shared

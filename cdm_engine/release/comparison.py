@@ -1,0 +1,62 @@
+"""Holding shared tables against recomputed ones."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cdm_engine.errors import InputError
+from cdm_engine.results import HIDDEN, Found, Key, ResultTable, from_spreadsheet_text
+
+_TOLERANCE = 1e-9
+
+
+def read_result(path: Path) -> pd.DataFrame:
+    """A table that cdm-engine wrote, with every cell as text."""
+    try:
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: missing or damaged. Ask for the folder again.") from error
+    for name, column in frame.items():
+        if escaped := {v: from_spreadsheet_text(v) for v in column.unique() if v[:1] == "'"}:
+            frame[name] = column.replace(escaped)
+    return frame
+
+
+def differences(
+    table: ResultTable, recomputed: pd.DataFrame, shared: pd.DataFrame
+) -> Iterator[tuple[str, str]]:
+    """(cell, what differs). A masked cell agrees with any value that its mask allows.
+
+    The recomputed count itself is given too: the output is for the site, like local/.
+    """
+    keys = [c for c in recomputed.columns if isinstance(table.roles[c], Key | Found)]
+    keys = [c for c in keys if c in shared.columns and c not in table.remarks]
+    recomputed = recomputed.assign(**{key: recomputed[key].astype(str).fillna("") for key in keys})
+    frames = [f.assign(repeat=f.groupby(keys).cumcount()) for f in (shared, recomputed)]
+    both = pd.merge(*frames, "outer", [*keys, "repeat"], suffixes=("", "_again"), indicator="side")
+
+    def cell(row: pd.Series) -> str:
+        return ", ".join(f"{key} {row[key]}" for key in keys if row[key])
+
+    for _, row in both[both["side"] != "both"].iterrows():
+        yield cell(row), "only in the shared table" if row["side"] == "left_only" else "not shared"
+    both = both[both["side"] == "both"]
+    for column in recomputed.columns.intersection(shared.columns).difference(keys, sort=False):
+        if column in table.remarks:
+            continue
+        for _, row in both[~_agrees(both[column], both[f"{column}_again"])].iterrows():
+            again = row[f"{column}_again"]
+            shown = "blank" if pd.isna(again) else f"{again:.12g}"
+            yield cell(row), f"{column} is {row[column]}, and recomputed {shown}"
+
+
+def _agrees(shared: pd.Series, again: pd.Series) -> np.ndarray:
+    value = pd.to_numeric(again).to_numpy(float, na_value=np.nan)
+    stated = pd.to_numeric(shared, errors="coerce").to_numpy(float)
+    bound = pd.to_numeric(shared.str.extract(r"^<(\d+)$")[0]).to_numpy(float)
+    is_equal = np.where(
+        value == np.round(value), stated == value, np.isclose(stated, value, _TOLERANCE, 0)
+    )
+    return np.asarray(is_equal | (value < bound) | shared.isin(["", HIDDEN]).to_numpy())

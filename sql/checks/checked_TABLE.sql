@@ -1,0 +1,31 @@
+{% from "macros/text.sql" import clean %}
+{% set table = source.need.table %}
+-- checked_{{ table.name | lower }}
+-- Grain: one row per row of {{ table.name }}. The one pass over its files; every check reads this.
+-- Rule:  x_odd holds the text of a date or number that is not written as the CDM asks, whether or
+--        not it could be read.
+SELECT
+    file_number,
+    is_unreadable,
+{% for column in table.columns %}
+{% set name = column.name %}
+{% if column.type == "text" %}
+    CASE WHEN {{ name }} <> '' THEN {{ clean(name) | indent(4) }} END AS {{ name }},
+{% else %}
+    {{ name }},
+    CASE
+        WHEN NOT has_{{ name }} THEN NULL
+        WHEN {{ name }} IS NULL THEN {{ name }}_text
+{% if column.type == "date" %}
+        WHEN STRLEN({{ name }}_text) <> 8 OR CONTAINS({{ name }}_text, '/') OR CONTAINS({{ name }}_text, '-') OR CONTAINS({{ name }}_text, '.')
+            THEN {{ name }}_text
+{% elif table.name == "PERSONS" %}
+        WHEN STRLEN({{ name }}_text) <> {{ 4 if name.startswith("year") else 2 }} THEN {{ name }}_text
+{% else %}
+        WHEN CONTAINS({{ name }}_text, ',') THEN {{ name }}_text
+{% endif %}
+    END AS {{ name }}_odd,
+{% endif %}
+{% endfor %}
+    records
+FROM staged_{{ table.name | lower }}

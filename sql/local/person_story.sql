@@ -1,0 +1,118 @@
+{% set id = person | literal %}
+-- One person's way through the steps. It reads what they decided, and decides nothing itself.
+WITH story AS (
+    SELECT
+        1 AS part,
+        'person' AS topic,
+        birth_date AS start_date,
+        death_date AS end_date,
+        CONCAT(
+            'Sex ', sex, '; ', COALESCE('born ' || birth_date, 'no year of birth'), '; died ' || death_date,
+            (
+                SELECT CASE WHEN BOOL_OR(month_of_birth + day_of_birth IS NULL AND year_of_birth IS NOT NULL)
+                    THEN '; the birth date was completed by rule' END
+                FROM staged_persons WHERE person_id = {{ id }}
+            )
+        ) AS text
+    FROM persons
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 2, 'period', op_start_date, op_end_date, CASE
+        WHEN is_unreadable THEN 'Dropped: a date cannot be read'
+        WHEN op_start_date IS NULL THEN 'Dropped: no start'
+        WHEN op_end_date < op_start_date THEN 'Dropped: ends before it starts'
+        WHEN op_end_date IS NULL THEN 'Observed, with an open end'
+        ELSE 'Observed'
+    END
+    FROM staged_observation_periods
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 3, 'spell', spell_start_date, spell_end_date, COALESCE(
+        'No follow-up: ' || LOWER(step),
+        'Periods merged across gaps of up to ' || max_gap_days || ' days'
+    )
+    FROM person_spells
+    CROSS JOIN population_settings
+    LEFT JOIN attrition_steps ON exclusion = step_number
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 4, 'follow-up', spell.start_date, spell.end_date, CONCAT(
+        'Entry ', CASE
+            WHEN spell.start_date = spell.birth_date THEN 'at birth'
+            WHEN spell.start_date = study_window.start_date THEN 'at the start of the study'
+            ELSE 'after a look-back of ' || lookback_days || ' days'
+        END,
+        '; exit ', CASE
+            WHEN spell.end_date = death_date THEN 'at death'
+            WHEN spell.end_date = data_end_date THEN 'at the end of the data'
+            WHEN spell.end_date = study_window.end_date THEN 'at the end of the study'
+            ELSE 'at the end of observation'
+        END,
+        '; ', spell.end_date - spell.start_date + 1, ' days'
+    )
+    FROM person_spells AS spell
+    INNER JOIN persons USING (person_id)
+    CROSS JOIN study_window
+    CROSS JOIN population_settings
+    WHERE person_id = {{ id }} AND exclusion IS NULL
+{% if study.outcomes %}
+
+    UNION ALL
+
+    SELECT 5, 'record', record_date, NULL, CONCAT(
+        outcome, ', code ', code_key, ': left out, because ',
+        CASE WHEN is_excluded THEN 'the site excludes its meaning' ELSE 'it has no readable date' END
+    )
+    FROM matching_records
+    WHERE person_id = {{ id }} AND (is_excluded OR record_date IS NULL)
+
+    UNION ALL
+
+    SELECT 5, 'record', written_date, NULL, CONCAT(
+        outcome, ', code ', code_key, ', patient type ' || NULLIF(patient_type, 'all'),
+        CASE WHEN written_date <> record_date THEN ', dated ' || record_date || ' with its hospital stay' END,
+        ': ', CASE
+            WHEN is_incident IS NULL THEN 'not a case, because the person is not in the study'
+            WHEN case_date IS NOT NULL AND COUNT(*) OVER (PARTITION BY outcome, patient_type, record_date) > 1
+                THEN 'a case, counted once with the other records of that day'
+            WHEN case_date IS NOT NULL THEN 'a case'
+            WHEN is_ignored THEN 'ignored, more than ' || washout_days || ' days before entry'
+            WHEN is_incident THEN 'not a case, because it lies outside follow-up'
+            WHEN recurrence = 'first' THEN 'not a case, because it is not the first record'
+            WHEN recurrence = 'episode' THEN 'not a case, because it belongs to an earlier episode'
+            ELSE 'not a case, because the record of ' || previous_date || ' lies within the washout of '
+                || washout_days || ' days'
+        END
+    )
+    FROM dated_records
+    INNER JOIN patient_types USING (record_type)
+    INNER JOIN outcomes USING (outcome)
+    LEFT JOIN outcome_history USING (outcome, patient_type, person_id, record_date)
+    LEFT JOIN (SELECT outcome, patient_type, person_id, case_date, case_date AS record_date FROM cases)
+        USING (outcome, patient_type, person_id, record_date)
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 6, 'not at risk', start_date, end_date, CONCAT(
+        outcome, ', patient type ' || NULLIF(patient_type, 'all'), ': ',
+        end_date - start_date + 1, ' days of follow-up are taken away by an earlier record'
+    )
+    FROM lost_intervals
+    WHERE person_id = {{ id }}
+{% endif %}
+)
+
+SELECT
+    topic,
+    CAST(start_date AS VARCHAR) AS start_date,
+    CAST(end_date AS VARCHAR) AS end_date,
+    text
+FROM story
+ORDER BY part, start_date, end_date, text
