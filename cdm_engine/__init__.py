@@ -15,12 +15,27 @@ if TYPE_CHECKING:
     from cdm_engine.jobs.demo import demo
     from cdm_engine.jobs.diff import diff
     from cdm_engine.jobs.explain import explain
+    from cdm_engine.jobs.init import init
+    from cdm_engine.jobs.pool import pool
     from cdm_engine.jobs.run import run
     from cdm_engine.jobs.simulate import simulate
     from cdm_engine.jobs.sql import sql
     from cdm_engine.jobs.verify import verify
 
-__all__ = ["InputError", "__version__", "check", "demo", "diff", "explain", "run", "simulate", "sql", "verify"]
+__all__ = [
+    "InputError",
+    "__version__",
+    "check",
+    "demo",
+    "diff",
+    "explain",
+    "init",
+    "pool",
+    "run",
+    "simulate",
+    "sql",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -6,4 +6,5 @@ _PACKAGE = Path(__file__).parent
 _ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
 
 SQL = _ROOT / "sql"
+CODELISTS = _ROOT / "codelists"
 STUDIES = _ROOT / "studies"

@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
+    from numpy.typing import NDArray
+
+    Flags = NDArray[np.bool_]
+
+Masked = Callable[[str, str], "Flags"]
+"""Given a table and a column: the rows in which the true value is not shared."""
 
 ALL = "all"
 HIDDEN = "*"
@@ -55,6 +62,8 @@ class Derived:
     """Worked out from other columns, and empty wherever one of them is masked."""
 
     sources: tuple[str, ...]
+    elsewhere: "Callable[[Masked], Flags] | None" = None
+    """Finds the rows that rest on a masked value of another table."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +146,8 @@ class Ledger:
 class Results:
     tables: dict[str, ResultTable] = field(default_factory=dict)
     ledgers: list[Ledger] = field(default_factory=list)
+    exports: Callable[[Mapping[str, "pd.DataFrame"]], Mapping[str, "pd.DataFrame"]] = lambda _: {}
+    """Makes further tables by only selecting from and renaming the ones that it is given."""
 
     def add(self, table: ResultTable) -> None:
         table.frame = table.derive(table.frame.reset_index(drop=True))

@@ -40,7 +40,9 @@ class _Declared:
 
     def __init__(self, declarations: pd.DataFrame) -> None:
         listed = declarations[declarations["value_list"].notna()]
-        self._lists = {(r["table_name"], r["column_name"]): r["value_list"] for r in listed.to_dict("records")}
+        self._lists = {
+            (r["table_name"], r["column_name"]): r["value_list"] for r in listed.to_dict("records")
+        }
 
     def shared(self, table: str, column: str, text: str) -> str:
         is_known = text in (ALL, "(blank)") or text in cdm()[table][column].allowed
@@ -58,8 +60,12 @@ def add_results(results: Results, tables: Tables, levels: Sequence[int]) -> None
         frame = tables.table(name).rename(columns=_NAMES)
         return frame.astype({column: "Int64" for column in ("year", "day") if column in frame})
 
-    def add(name: str, frame: pd.DataFrame, roles: dict[str, Role], local: str | None = None) -> None:
-        keys = [c for c, role in roles.items() if isinstance(role, Key | Found | Local) and c in frame]
+    def add(
+        name: str, frame: pd.DataFrame, roles: dict[str, Role], local: str | None = None
+    ) -> None:
+        keys = [
+            c for c, role in roles.items() if isinstance(role, Key | Found | Local) and c in frame
+        ]
         frame = frame.sort_values(keys)
         if "meaning" in roles:
             pairs = zip(frame["table"], frame["meaning"], strict=True)
@@ -82,7 +88,10 @@ def add_results(results: Results, tables: Tables, levels: Sequence[int]) -> None
     add(
         "volumes",
         read("distinct_counts"),
-        {"table": Key()} | strata | _RECORDS | {"persons": Coarse(keeps_row=True), "visits": Coarse()},
+        {"table": Key()}
+        | strata
+        | _RECORDS
+        | {"persons": Coarse(keeps_row=True), "visits": Coarse()},
     )
     values = read("value_counts")
     triples = zip(values["table"], values["column"], values["value"], strict=True)

@@ -51,7 +51,9 @@ def gather(
 def _rejected(reader: Reader, source: Source) -> pd.DataFrame:
     rows = []
     for file in source.files:
-        for _, (line, column, problem, text) in zip(range(EXAMPLES), reader.problems(file), strict=False):
+        for _, (line, column, problem, text) in zip(
+            range(EXAMPLES), reader.problems(file), strict=False
+        ):
             if not column:
                 rows.append((file.name, line, problem, text))
     return pd.DataFrame(rows[:EXAMPLES], columns=["file", "line", "problem", "text"])

@@ -94,7 +94,11 @@ def _missing_columns(file: SourceFile, source: Source) -> list[str]:
 
 def _misspelt_columns(file: SourceFile, _: Source) -> list[str]:
     pairs = zip(file.layout.columns, file.layout.header, strict=True)
-    return [name for name, cell in pairs if name and cell != name and plain_name(cell) == plain_name(name)]
+    return [
+        name
+        for name, cell in pairs
+        if name and cell != name and plain_name(cell) == plain_name(name)
+    ]
 
 
 def _form(file: SourceFile, _: Source) -> list[str]:

@@ -83,8 +83,12 @@ def _shared_status(finding: Finding, site: Site) -> str:
 def _ledger(name: str, rows: pd.DataFrame, verdicts: pd.DataFrame, digits: pd.DataFrame) -> Ledger:
     """A unit is a row of the table, known by its verdicts, so every relation between the rules'
     counts is kept. What is not a verdict on single rows has units of its own."""
-    digit_of = dict(zip(zip(digits["rule"], digits["column_name"], strict=True), digits["digit"], strict=True))
-    amounts = {f"v{key}": int(n) for key, n in verdicts.groupby("verdicts")["records"].sum().items()}
+    digit_of = dict(
+        zip(zip(digits["rule"], digits["column_name"], strict=True), digits["digit"], strict=True)
+    )
+    amounts = {
+        f"v{key}": int(n) for key, n in verdicts.groupby("verdicts")["records"].sum().items()
+    }
     failed: list[Labelling] = []
     total: list[Labelling] = []
     for row in rows.to_dict("records"):

@@ -47,7 +47,7 @@ def require_known_thresholds(site: Site, site_file: object) -> None:
     known = [*rules(), *dict.fromkeys(rule.check for rule in rules().values())]
     for key in site.thresholds:
         name, _, table = key.partition(" ")
-        place = f"{site_file}, thresholds.\"{key}\""
+        place = f'{site_file}, thresholds."{key}"'
         if name not in known:
             raise InputError(f"{place}: no such rule or check. {suggestion(name, known)}")
         if table and table not in cdm():

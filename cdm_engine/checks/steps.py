@@ -20,7 +20,13 @@ _USUALLY_REQUIRED = (
     "PERSON_RELATIONSHIPS",
     "PRODUCTS",
 )
-_DESCRIPTIONS = ("missing_counts", "value_counts", "distinct_counts", "date_counts", "number_counts")
+_DESCRIPTIONS = (
+    "missing_counts",
+    "value_counts",
+    "distinct_counts",
+    "date_counts",
+    "number_counts",
+)
 
 
 class RowRule(NamedTuple):
@@ -35,7 +41,9 @@ class RowRule(NamedTuple):
 def row_rules(sources: Mapping[str, Source], levels: Sequence[int]) -> Iterator[RowRule]:
     """The rules of sql/checks/_rules.sql, for the tables that the instance has."""
     for name, source in sources.items():
-        found = exported("checks/_rules.sql", "rules", source=source, sources=sources, levels=levels)
+        found = exported(
+            "checks/_rules.sql", "rules", source=source, sources=sources, levels=levels
+        )
         for digit, (rule, column, applies, fails) in enumerate(found, 1):
             yield RowRule(rule, name, column, digit, applies, fails)
 
@@ -64,7 +72,12 @@ def check_steps(sources: Mapping[str, Source], levels: Sequence[int]) -> list[St
         settings_step(
             "row_rules",
             "which digit of a table's verdicts each rule has.",
-            {"rule": "VARCHAR", "table_name": "VARCHAR", "column_name": "VARCHAR", "digit": "INTEGER"},
+            {
+                "rule": "VARCHAR",
+                "table_name": "VARCHAR",
+                "column_name": "VARCHAR",
+                "digit": "INTEGER",
+            },
             (rule[:4] for rule in row_rules(sources, levels)),
         ),
     ]

@@ -40,7 +40,7 @@ def options(
 
 @app.command()
 def demo(out: Out = Path("demo")) -> None:
-    """Simulate data, run a study on it and show the results."""
+    """Simulate three sites, run a study at each and pool the results."""
     display.demo_summary(cdm_engine.demo(out, announce=print), out)
 
 
@@ -50,9 +50,10 @@ def simulate(
     persons: Annotated[int, Option(help="How many fictitious persons.")],
     seed: Annotated[int, Option(help="The same seed gives the same data.")] = 1,
     format: Annotated[str, Option(help="csv or parquet.")] = "csv",
+    faults: Annotated[bool, Option("--faults", help="Plant faults for the checks.")] = False,
 ) -> None:
     """Make a fictitious instance with planted rates."""
-    cdm_engine.simulate(folder, persons, seed=seed, format=format)
+    cdm_engine.simulate(folder, persons, seed=seed, format=format, faults=faults)
     print(f"Wrote {persons:,} persons to {folder}. What was planted is in planted_*.csv there.")
 
 
@@ -176,3 +177,23 @@ def verify(
     )
     display.differences(found)
     raise typer.Exit(int(not found.empty))
+
+
+@app.command()
+def init(
+    instance: Instance,
+    out: Annotated[Path, Option(help="The site file to write.")] = Path("site.toml"),
+) -> None:
+    """Draft a site file from what an instance holds."""
+    cdm_engine.init(instance, out)
+    print(f"Wrote {out}. Read it through, then pass it with --site.")
+
+
+@app.command()
+def pool(
+    inputs: Annotated[list[Path], Argument(help="share/ folders, or CSV files of estimates.")],
+    out: Out,
+    no_report: NoReport = False,
+) -> None:
+    """Pool the sites' results."""
+    display.pool_summary(cdm_engine.pool(inputs, out, report=not no_report), out)

@@ -60,25 +60,39 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], left: i
         print("  ".join(cells).rstrip())
 
 
-def _interval(value: float, lower: float, upper: float, digits: int = 1) -> str:
-    if value != value:
-        return "not available"
-    return f"{value:,.{digits}f} ({lower:,.{digits}f} to {upper:,.{digits}f})"
+def _estimates(
+    frame: "pd.DataFrame", keys: list[str], count: str, estimate: str, title: str
+) -> None:
+    """Pooled tables may know a value only within bounds."""
+    from cdm_engine.report.numbers import interval, records, span
+
+    print_table(
+        [*(key.capitalize() for key in (*keys, count)), title, "95% interval"],
+        [
+            [*(row[key] for key in keys), span(row, count), span(row, estimate), interval(row)]
+            for row in records(frame[:_MOST_ROWS])
+        ],
+        len(keys),
+    )
+    print(f"... and {len(frame) - _MOST_ROWS} more\n" if len(frame) > _MOST_ROWS else "")
 
 
-def _headline_rates(rates: "pd.DataFrame") -> None:
+def _headlines(tables: Frames) -> None:
+    from cdm_engine.report import ratios
     from cdm_engine.results import headline
 
-    rows = headline(rates[rates["table"] == rates["table"].iloc[0]]).to_dict("records")
-    print_table(
-        ["Outcome", "Cases", "Rate per 100,000 person-years (95% CI)"],
-        [
-            (r["outcome"], f"{r['cases']:,}", _interval(r["rate"], r["lower"], r["upper"]))
-            for r in rows[:_MOST_ROWS]
-        ],
-    )
-    if len(rows) > _MOST_ROWS:
-        print(f"... and {len(rows) - _MOST_ROWS} more outcomes in rates.csv")
+    if "rates" in tables:
+        rates = headline(tables["rates"])
+        rates = rates[rates["table"] == rates["table"].iloc[0]]
+        _estimates(rates, ["outcome"], "cases", "rate", "Per 100,000 person-years")
+    if "observed_expected" in tables:
+        rows = ratios.judged(tables["observed_expected"])
+        if rows["stands_out"].any():
+            print("Observed versus expected, what stands out:")
+            keys = ["outcome", "profile", "window"]
+            _estimates(rows[rows["stands_out"]], keys, "observed", "ratio", "Ratio")
+        else:
+            print("Observed versus expected: no excess stands out.\n")
 
 
 def _warnings(warnings: "pd.DataFrame") -> None:
@@ -100,15 +114,25 @@ def where_results_are(out: Path) -> None:
 
 def run_summary(tables: Frames, out: Path) -> None:
     print(f"\nStudy population: {tables['attrition']['remaining'].iloc[-1]:,} persons\n")
-    if "rates" in tables:
-        _headline_rates(tables["rates"])
-        print()
+    _headlines(tables)
     _warnings(tables["warnings"])
     where_results_are(out)
 
 
+def pool_summary(tables: Frames, out: Path) -> None:
+    print(f"\nSites: {_plain(', '.join(tables['sites']['site']))}\n")
+    _headlines(tables)
+    if "rates" not in tables:
+        keys = [key for key in ("outcome", "exposure", "stratum") if tables["pooled"][key].any()]
+        _estimates(tables["pooled"], keys, "sites", "estimate", "Estimate")
+    report = out / "report.html"
+    print(f"Report:   {report}" if report.exists() else f"Results:  {out}")
+
+
 def demo_summary(tables: Frames, out: Path) -> None:
-    run_summary(tables, out / "results")
+    pool_summary(tables, out / "pooled")
+    for site in tables["sites"]["site"]:
+        print(f"{site + ':':<9} {out / site.lower() / 'results' / 'local' / 'report.html'}")
 
 
 def print_frame(frame: "pd.DataFrame") -> None:
@@ -140,7 +164,9 @@ def changes(frame: "pd.DataFrame") -> None:
     print(", ".join(f"{counts.get(kind, 0)} {kind}" for kind in kinds))
     if len(frame):
         print()
-        print_frame(frame[["change", "check", "rule", "table", "column", "failed_before", "failed_after"]])
+        print_frame(
+            frame[["change", "check", "rule", "table", "column", "failed_before", "failed_after"]]
+        )
 
 
 def differences(found: "pd.DataFrame") -> None:

@@ -20,6 +20,8 @@ class Part:
     settings: list[Step] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     guards: list[tuple[str, Guard]] = field(default_factory=list)
+    stand_ins: dict[str, str] = field(default_factory=dict)
+    """Templates that take the place of the usual ones, by step."""
 
     def __add__(self, other: "Part") -> "Part":
         return Part(
@@ -27,19 +29,25 @@ class Part:
             self.settings + other.settings,
             self.sources + other.sources,
             self.guards + other.guards,
+            self.stand_ins | other.stand_ins,
         )
 
 
 def in_order(frame: "pd.DataFrame", orders: Mapping[str, Sequence[Any] | None]) -> "pd.DataFrame":
-    """Sort by columns, each in the given order of its values, or (None) by value."""
+    """Sort by columns, each in the given order of its values, or (None) by value.
+
+    Those that are text become categorical, which makes all later work on a large table quick.
+    """
     import numpy as np
     import pandas as pd
 
-    ranks = []
+    ranks, keys = [], {}
     for column, order in orders.items():
         codes, values = pd.factorize(frame[column], sort=order is None)
+        if not pd.api.types.is_numeric_dtype(values.dtype):
+            keys[column] = pd.Categorical.from_codes(codes, values)
         if order is not None:
             place = {value: position for position, value in enumerate(order)}
             codes = np.array([place[value] for value in values], dtype=np.int64)[codes]
         ranks.append(codes)
-    return frame.take(np.lexsort(ranks[::-1])).reset_index(drop=True)
+    return frame.assign(**keys).take(np.lexsort(ranks[::-1])).reset_index(drop=True)

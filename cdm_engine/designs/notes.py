@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
+    ALL,
     WITHHELD,
     Count,
     Found,
@@ -30,6 +31,15 @@ MESSAGES = {
     "outcome_without_records": "No record matched this outcome's codes, so its zero may not be "
     "real. Compare the code list with the site's vocabularies and code lengths.",
     "table_without_days": "None of this table's dates lies within the data.",
+    "no_vaccines": "The instance has no VACCINES table, so observed versus expected was not run.",
+    "no_exposed_time": "No dose of the study's vaccine has a day of follow-up in a window. See the "
+    "attrition of vaccine records, and the study's ATC codes.",
+    "no_background": "This group has exposed time but no background rate, or cases but no exposed "
+    "time. Its expected count is blank, and so is every total that holds it. Wider age bands help.",
+    "case_without_time": "This group has cases but no population count, so totals that hold it "
+    "are too high. Add its rows to POPULATION.",
+    "population_counts": "Person-time comes from population counts. The attrition and the "
+    "population chart describe only the persons who have a record.",
     "file_not_read": "This file is named like a table, but is not CSV, Parquet or a workbook, "
     "and was not read.",
     "file_empty": "This file has no rows.",
@@ -50,6 +60,14 @@ MESSAGES = {
     "record_of_unknown_person": "Matching records of persons who are not in PERSONS were left out.",
     "record_before_birth": "Matching records are dated before birth. They count as history.",
     "excluded_meaning": "Matching records were left out because the site excludes their meaning.",
+    "unknown_brand": "This spelling is no known brand, so its doses count as UNK. Add it under "
+    "[brands] in the site file.",
+    "vaccine_without_atc": "Vaccine records of this type have no ATC code, and were left out. If "
+    "they are the study's vaccine, add the type under [vaccine] types.",
+    "brand_conflict": "Doses with records of two brands on one day count as UNK.",
+    "dose_renumbered": "Doses were numbered by date, against the number in their record.",
+    "dose_outside_follow_up": "Doses were given outside follow-up. They count in the numbering, "
+    "and their windows hold only the days of follow-up.",
     "person_without_id": "Rows of PERSONS with no identifier were left out.",
     "unknown_sex": "Rows of PERSONS have a sex other than F, M, O or U. It counts as O.",
     "death_without_year": "Persons with a day or month of death but no year count as alive.",
@@ -62,6 +80,8 @@ MESSAGES = {
 
 # These come from reading the files, and not from the SQL.
 FILE_NOTES = (
+    "no_vaccines",
+    "population_counts",
     "file_not_read",
     "file_empty",
     "unreadable_rows",
@@ -70,9 +90,14 @@ FILE_NOTES = (
     "time_zone",
 )
 # These counts bound a count in another table, and would narrow it where it is masked.
-_LOCAL_COUNTS = ("unknown_meaning", "unknown_sex")
+_LOCAL_COUNTS = ("unknown_meaning", "unknown_sex", "dose_outside_follow_up")
 # These subjects are text from the data, which is shared only if it is plainly a vocabulary.
-_FOUND_SUBJECTS = ("unmatched_vocabulary", "unknown_meaning")
+_FOUND_SUBJECTS = (
+    "unmatched_vocabulary",
+    "unknown_meaning",
+    "unknown_brand",
+    "vaccine_without_atc",
+)
 _VOCABULARY = re.compile(
     r"\(blank\)|(icd[-_ ]?(9|10|11)[-_ /]?(cm|gm|am|ca|da|es|pcs|proc)?|icpc[-_ ]?2?p?|read2?|rcd2?"
     r"|ctv3|snomed([-_ ]?ct(_us)?|3)?|sctspa|medcode(id)?|meddra|loinc|atc|free_text)",
@@ -82,6 +107,8 @@ _VOCABULARY = re.compile(
 
 def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
     notes = [Note(*row) for row in tables.table("data_notes").itertuples(index=False)]
+    if study.observed_expected:
+        notes += [Note(*row) for row in tables.table("dose_notes").itertuples(index=False)]
     if results.tables["attrition"].frame["remaining"].iloc[-1] == 0:
         notes.append(Note("no_persons"))
     if tables.table("study_window")["data_end_date"].isna().all():
@@ -89,6 +116,10 @@ def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
     if study.outcomes:
         matched = set(results.tables["code_counts"].frame["outcome"])
         notes += [Note("outcome_without_records", o) for o in study.outcomes if o not in matched]
+        rates = results.tables["rates"].frame
+        bare = rates[(rates["cases"] > 0) & (rates["person_days"] == 0) & (rates["sex"] != ALL)]
+        groups = set(zip(bare["sex"], bare["age_band"], strict=True))
+        notes += [Note("case_without_time", f"sex {sex}, age {band}") for sex, band in groups]
         covered = set(tables.table("table_slices")["table_name"])
         notes += [Note("table_without_days", t.name) for t in study.rates if t.name not in covered]
     return notes

@@ -1,14 +1,19 @@
 """What makes a case: the settings tables behind sql/variables, and the code counts."""
 
+from typing import TYPE_CHECKING
+
 from cdm_engine.designs.design import Part, in_order
-from cdm_engine.pipeline.database import Tables
 from cdm_engine.instance.schema import Need, cdm
+from cdm_engine.pipeline.database import Tables
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step
 from cdm_engine.results import ALL, Count, Helper, Key, Local, Results, ResultTable
 from cdm_engine.study.codes import Code
 from cdm_engine.study.site import PATIENT_TYPES, Site
 from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COMBINED, UNKNOWN = "5", "99"
 
@@ -17,17 +22,29 @@ def patient_types(study: Study) -> list[str]:
     return [*PATIENT_TYPES.values(), COMBINED, UNKNOWN] if study.events.patient_types else [ALL]
 
 
-def part(study: Study, site: Site, codes: list[Code]) -> Part:
+def removes_time(frame: "pd.DataFrame", study: Study) -> "pd.Series":
+    return frame["outcome"].isin([name for name, o in study.outcomes.items() if o.removes_time])
+
+
+def part(study: Study, site: Site, codes: list[Code], is_flat: bool) -> Part:
     if not study.outcomes:
         return Part()
     required = ["person_id", "start_date_record", "event_code", "event_record_vocabulary"]
-    if study.events.patient_types or study.events.bundle_stays or site.excluded_meanings:
-        required.append("meaning_of_event")
-    optional = ("end_date_record",) if study.events.bundle_stays else ()
+    by_length = site.inpatient_min_days is not None
+    optional = ["end_date_record"] * (study.events.bundle_stays or by_length)
+    if study.events.uses_types or site.excluded_meanings:
+        (optional if by_length else required).append("meaning_of_event")
+    need = Need(cdm()["EVENTS"], tuple(required), (), tuple(optional), (), ("end_date_record",))
+    if is_flat:
+        # A flat file may name the outcome itself.
+        codes = codes + [
+            Code(study.concepts_of(name)[0], "AESI", name, outcome.tags[0], "exact")
+            for name, outcome in study.outcomes.items()
+        ]
     return Part(
         targets=["code_counts"],
-        settings=[*_code_settings(study, site, codes), *_case_settings(study, site)],
-        sources=[Source(Need(cdm()["EVENTS"], tuple(required), (), optional), "event_records")],
+        settings=[*_code_settings(study, site, codes), *_case_settings(study, site, is_flat)],
+        sources=[Source(need, "event_records")],
     )
 
 
@@ -66,13 +83,17 @@ def _code_settings(study: Study, site: Site, codes: list[Code]) -> list[Step]:
     ]
 
 
-def _case_settings(study: Study, site: Site) -> list[Step]:
-    typed = study.events.patient_types or study.events.bundle_stays
-    types = site.patient_types.by_meaning() if typed else {}
+def _case_settings(study: Study, site: Site, is_flat: bool) -> list[Step]:
+    types = site.patient_types.by_meaning() if study.events.uses_types else {}
+    if is_flat:
+        types |= {kind: kind for kind in (*PATIENT_TYPES.values(), COMBINED, UNKNOWN)}
+    if site.inpatient_min_days is not None:
+        types |= {"(long contact)": "2", "(short contact)": PATIENT_TYPES[site.short_contacts]}
     excluded = {meaning.lower() for meaning in site.excluded_meanings}
-    known = list(PATIENT_TYPES.values())
+    known = [*PATIENT_TYPES.values(), *[COMBINED] * is_flat]
     if study.events.patient_types:
-        feeds = [(kind, kind) for kind in (*known, UNKNOWN)] + [(COMBINED, kind) for kind in known]
+        feeds = [(kind, kind) for kind in (*PATIENT_TYPES.values(), UNKNOWN)]
+        feeds += [(COMBINED, kind) for kind in known]
     else:
         feeds = [(ALL, kind) for kind in (*known, UNKNOWN)]
     return [
@@ -85,7 +106,10 @@ def _case_settings(study: Study, site: Site) -> list[Step]:
                 "washout_days": "INTEGER",
                 "pause_follow_up": "BOOLEAN",
             },
-            ((n, o.recurrence, o.washout_days, o.pause_follow_up) for n, o in study.outcomes.items()),
+            (
+                (n, o.recurrence, o.washout_days, o.pause_follow_up)
+                for n, o in study.outcomes.items()
+            ),
         ),
         settings_step(
             "meanings",
@@ -103,7 +127,9 @@ def _case_settings(study: Study, site: Site) -> list[Step]:
 
 
 def add_results(results: Results, tables: Tables, study: Study) -> None:
-    frame = in_order(tables.table("code_counts"), {"outcome": [*study.outcomes], "code_number": None})
+    frame = in_order(
+        tables.table("code_counts"), {"outcome": [*study.outcomes], "code_number": None}
+    )
     results.add(
         ResultTable(
             "code_counts",

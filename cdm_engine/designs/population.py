@@ -3,11 +3,11 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from cdm_engine.designs.attrition import KEPT, add_attrition
 from cdm_engine.designs.design import Part, in_order
-from cdm_engine.pipeline.database import Tables
 from cdm_engine.errors import InputError
 from cdm_engine.instance.schema import Need, cdm
-from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.database import Database, Tables
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import settings_step
 from cdm_engine.results import (
@@ -15,7 +15,6 @@ from cdm_engine.results import (
     Count,
     Helper,
     Key,
-    Ledger,
     Results,
     ResultTable,
     Split,
@@ -29,11 +28,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SEXES = ("F", "M", "O", ALL)
-_IN_STUDY = 99
+_DATE_PARTS = ("month_of_birth", "day_of_birth", "year_of_death", "month_of_death", "day_of_death")
 _NAME_COLUMNS = ("data_source_name", "data_access_provider_name")
 
 
-def part(study: Study, site: Site) -> Part:
+def part(study: Study, site: Site, has_cdm_source: bool) -> Part:
     gap = study.population.max_gap_days if site.max_gap_days is None else site.max_gap_days
     source = Source(
         Need(
@@ -45,7 +44,8 @@ def part(study: Study, site: Site) -> Part:
         cdm()["PERSONS"],
         required=("person_id", "year_of_birth"),
         expected=("sex_at_instance_creation",),
-        optional=("month_of_birth", "day_of_birth", "year_of_death", "month_of_death", "day_of_death"),
+        optional=_DATE_PARTS,
+        reported=_DATE_PARTS,
     )
     periods = Need(cdm()["OBSERVATION_PERIODS"], ("person_id", "op_start_date", "op_end_date"))
     return Part(
@@ -53,9 +53,9 @@ def part(study: Study, site: Site) -> Part:
         settings=[
             settings_step(
                 "study_dates",
-                "the study's first and last day. No last day: the end of the data.",
-                {"start_date": "DATE", "end_date": "DATE"},
-                [(study.start, study.end)],
+                "the study's first and last day, and the site's own word on where its data end.",
+                {"start_date": "DATE", "end_date": "DATE", "site_end_date": "DATE"},
+                [(study.start, study.end, site.data_end)],
             ),
             settings_step(
                 "population_settings",
@@ -65,7 +65,7 @@ def part(study: Study, site: Site) -> Part:
             ),
         ],
         sources=[source, Source(persons), Source(periods)],
-        guards=[("study_window", partial(_require_days, source))],
+        guards=[("study_window", partial(_require_days, source if has_cdm_source else None))],
     )
 
 
@@ -76,11 +76,16 @@ def site_name(source: "pd.DataFrame") -> str:
     return " ".join(name.split())[:100]
 
 
-def _require_days(source: Source, database: Database) -> None:
+def _require_days(source: Source | None, database: Database) -> None:
     [(start, end)] = database.rows("SELECT start_date, end_date FROM study_window")
-    place = f"{source.files[0].layout.path}, recommended_end_date and date_creation"
+    place = "The site file, data_end"
+    if source:
+        place = f"{source.files[0].layout.path}, recommended_end_date and date_creation"
     if end is None or end > LAST_DATE:
-        raise InputError(f"{place}: neither says where the data end. Fill one in as yyyymmdd.")
+        raise InputError(
+            f"{place}: nothing says where the data end, and the study has no end. Give the date "
+            "in CDM_SOURCE, or as data_end in the site file (--site)."
+        )
     if end < start:
         raise InputError(
             f"{place}: the data end on {end}, before the study starts on {start}. "
@@ -89,16 +94,9 @@ def _require_days(source: Source, database: Database) -> None:
 
 
 def add_results(results: Results, tables: Tables) -> None:
-    attrition = in_order(tables.table("attrition_counts"), {"step_number": None})
-    results.add(
-        ResultTable(
-            "attrition",
-            attrition,
-            {"step_number": Helper(), "step": Key(), "removed": Count(), "remaining": Count()},
-        )
-    )
-
     pyramid = in_order(tables.table("population_counts"), {"sex": SEXES, "first_age": None})
+    groups = {(sex, age): n for sex, age, n in pyramid[["sex", "first_age", "persons"]].to_numpy()}
+    ledger = add_attrition(results, "attrition", tables.table("attrition_counts"), groups)
     results.add(
         ResultTable(
             "population",
@@ -106,40 +104,8 @@ def add_results(results: Results, tables: Tables) -> None:
             {"sex": Key(), "age_band": Key(), "first_age": Helper(), "persons": Count()},
         )
     )
-
-    steps = attrition["step_number"].tolist()
-    fates = tables.table("person_fates")
-    # One dimension: those who left have no place in the pyramid, so nothing is crossed.
-    fate = [
-        (step, sex, age) if step == _IN_STUDY else (step, "", -1)
-        for step, sex, age in fates[["step_number", "sex", "first_age"]].itertuples(index=False)
-    ]
-    units = fates.assign(fate=fate).groupby("fate", as_index=False).agg(amount=("persons", "sum"))
-    removed = Split("fate", [lambda fate: None if fate[0] == _IN_STUDY else fate[0]])
-    remaining = Split("fate", [partial(_passed, step) for step in steps])
-    results.ledgers.append(
-        Ledger(
-            units,
-            [
-                View("attrition", "removed", {"step_number": removed}),
-                View(
-                    "attrition",
-                    "remaining",
-                    {"step_number": remaining},
-                    spared={"step_number": [steps[0], steps[-1]]},
-                ),
-                View(
-                    "population",
-                    "persons",
-                    {
-                        "sex": Split("fate", [lambda fate: fate[1] or None]),
-                        "first_age": Split("fate", [lambda fate: fate[2] if fate[1] else None]),
-                    },
-                ),
-            ],
-        )
-    )
-
-
-def _passed(step: int, fate: tuple[int, str, int]) -> int | None:
-    return step if fate[0] > step else None
+    keys = {
+        "sex": Split("fate", [lambda fate: fate[1] if fate[0] == KEPT else None]),
+        "first_age": Split("fate", [lambda fate: fate[2] if fate[0] == KEPT else None]),
+    }
+    ledger.views.append(View("population", "persons", keys))

@@ -5,25 +5,19 @@ from typing import TYPE_CHECKING
 
 from cdm_engine.designs import strata
 from cdm_engine.designs.design import Part, in_order
-from cdm_engine.pipeline.database import Tables
-from cdm_engine.designs.outcomes import COMBINED, patient_types
+from cdm_engine.designs.outcomes import patient_types, removes_time
 from cdm_engine.designs.population import SEXES
 from cdm_engine.errors import InputError
-from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.database import Database, Tables
 from cdm_engine.results import (
-    ALL,
     Count,
     Days,
     Derived,
     Helper,
     Key,
-    Ledger,
     Results,
     ResultTable,
     Role,
-    Split,
-    View,
-    same,
 )
 from cdm_engine.study.study import Study
 
@@ -77,7 +71,9 @@ def with_rates(frame: "pd.DataFrame", days_per_year: float) -> "pd.DataFrame":
     return frame.assign(person_years=years, rate=rate, lower=lower, upper=upper)
 
 
-def rate_table(name: str, counts: "pd.DataFrame", table_names: list[str], study: Study) -> ResultTable:
+def rate_table(
+    name: str, counts: "pd.DataFrame", table_names: list[str], study: Study
+) -> ResultTable:
     frame = in_order(
         counts,
         {
@@ -89,37 +85,10 @@ def rate_table(name: str, counts: "pd.DataFrame", table_names: list[str], study:
             "age_band": strata.band_order(counts["age_band"]),
         },
     )
-    removing = [name for name, outcome in study.outcomes.items() if outcome.removes_time]
-    frame["removes_time"] = frame["outcome"].isin(removing)
+    frame["removes_time"] = removes_time(frame, study)
     return ResultTable(name, frame, _ROLES, partial(with_rates, days_per_year=study.days_per_year))
 
 
 def add_results(results: Results, tables: Tables, study: Study) -> None:
     names = [table.name for table in study.rate_tables]
     results.add(rate_table("rates", tables.table("rate_counts"), names, study))
-
-
-def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
-    """One ledger for the cases and one for the person-time, across every table that has them."""
-    splits = strata.Splits(tables)
-    by_outcome = {"outcome": Split("outcome", [same])}
-    by_type = {"patient_type": strata.by_patient_type(patient_types(study))}
-    by_code = {"code_number": Split("code_number", [lambda number: number or None])}
-    totals = {key: [ALL] for key in ("period", "sex", "age_band")}
-    combined = {"patient_type": COMBINED} if study.events.patient_types else {}
-    cases = [View("code_counts", "cases", by_outcome | by_code)]
-    days = []
-    for table in study.rate_tables:
-        keys, where = splits.of(table.name), {"table": table.name}
-        cases.append(View("rates", "cases", by_outcome | by_type | keys, where, totals, combined))
-        days.append(View("rates", "person_days", keys, where, totals))
-    results.ledgers += [
-        Ledger(
-            tables.table("case_kinds").rename(columns={"cases": "amount"}),
-            cases,
-            block="outcome",
-            loose=("code_number",),
-            effort=len(patient_types(study)),
-        ),
-        Ledger(tables.table("followed_time").rename(columns={"person_days": "amount"}), days),
-    ]

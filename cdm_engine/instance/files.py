@@ -26,7 +26,7 @@ def table_files(instance: Path, table: Table) -> tuple[list[Path], list[Path]]:
     paths: list[Path] = []
     with reading(instance):
         for entry in sorted(instance.iterdir()):
-            if entry.name.upper().startswith(table.name):
+            if entry.name.upper().startswith(table.file_prefix):
                 paths += _parts(entry) if entry.is_dir() else [entry]
     readable = [path for path in paths if _READABLE.search(path.name)]
     return readable, [path for path in paths if path not in readable]
@@ -44,12 +44,14 @@ def require_columns(layout: Layout, need: Need) -> None:
     for column in need.columns:
         if layout.columns.count(column.name) > 1:
             raise InputError(f"{place}: has the column {column.name} twice. Remove or rename one.")
-    for name in need.required:
-        if name not in layout.columns:
-            unknown = [c for c, known in zip(layout.header, layout.columns, strict=True) if not known]
-            like = nearest(name, unknown)
+    for names in (*((name,) for name in need.required), *need.one_of):
+        if not any(name in layout.columns for name in names):
+            unknown = [
+                c for c, known in zip(layout.header, layout.columns, strict=True) if not known
+            ]
+            like = nearest(names[0], unknown)
             remedy = f"Rename '{like}' if that is the one, or add it." if like else "Add it."
-            raise InputError(f"{place}: the column {name} is missing. {remedy}")
+            raise InputError(f"{place}: the column {' or '.join(names)} is missing. {remedy}")
 
 
 def small_table(path: Path, need: Need) -> Iterator[tuple[int, dict[str, str | None]]]:

@@ -104,7 +104,7 @@ def _score(cells: list[str], table: Table) -> int:
 
 def _no_header(path: Path, table: Table) -> NoHeaderError:
     return NoHeaderError(
-        f"{path}: none of the first {MAX_TITLE_LINES} lines names the columns of {table.name} "
+        f"{path}: none of the first {MAX_TITLE_LINES} lines names the columns of {table.file_prefix} "
         f"({', '.join(table.names[:3])}, ...). Add a header row, with commas, semicolons, tabs "
         "or bars between the names; or rename the file if it is not part of that table."
     )
@@ -158,7 +158,9 @@ def _sniff_text(path: Path, table: Table) -> Layout:
         raise _no_header(path, table)
 
     body = list(islice(text.lines(path), line_number, line_number + SAMPLE_ROWS))
-    sample = [fields for line in body if line.strip() and (fields := delimited.split(line, separator))]
+    sample = [
+        fields for line in body if line.strip() and (fields := delimited.split(line, separator))
+    ]
     named = max(position for position, cell in enumerate(header, 1) if cell.strip())
     widths = set(range(named, len(header) + 1))
     # A separator at the end of most rows is a habit of the exporter. At the end of a few, it

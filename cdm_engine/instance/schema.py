@@ -35,6 +35,10 @@ class Table:
         return name in self.names
 
     @property
+    def file_prefix(self) -> str:
+        return self.name.removeprefix("FLAT_")
+
+    @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
@@ -70,6 +74,10 @@ class Need:
     expected: tuple[str, ...] = ()
     """At least one file must have these; the others are reported."""
     optional: tuple[str, ...] = ()
+    one_of: tuple[tuple[str, ...], ...] = ()
+    """Groups of optional columns, of which every file must have at least one."""
+    reported: tuple[str, ...] = ()
+    """Optional columns whose absence changes the counts, and so gives a warning."""
 
     @property
     def columns(self) -> list[Column]:

@@ -48,7 +48,9 @@ def check(
     # What cannot be read is a finding here, and no reason to stop.
     lenient = settings.model_copy(update={"max_unreadable_share": 1.0})
     part = Part(sources=inventory.sources)
-    with executed("check", Path(instance), Path(out), part, plan, lenient, limits, progress) as done:
+    with executed(
+        "check", Path(instance), Path(out), part, plan, lenient, limits, progress
+    ) as done:
         results = collect(done.database, settings, levels, file_findings(inventory))
         name = settings.name or site_name(done.database.table("checked_cdm_source"))
         manifest = done.manifest(settings.model_copy(update={"name": name}))

@@ -45,7 +45,11 @@ class Execution:
             for file in source.files
         }
         return Manifest(
-            job=self.job, engine="duckdb", engine_version=duckdb.__version__, site=site, inputs=inputs
+            job=self.job,
+            engine="duckdb",
+            engine_version=duckdb.__version__,
+            site=site,
+            inputs=inputs,
         )
 
     def write(
@@ -53,10 +57,11 @@ class Execution:
     ) -> dict[str, "pd.DataFrame"]:
         """Write local/ and share/. `page(tables, is_shared)` draws a report."""
         from cdm_engine.release.share import write_share
-        from cdm_engine.release.tables import write_csv
+        from cdm_engine.release.tables import with_plain_text, write_csv
 
         local = self.space.local
         frames = {name: table.written() for name, table in results.tables.items()}
+        frames |= results.exports(frames)
         for name, frame in frames.items():
             write_csv(frame, local / f"{name}.csv")
         self.reader.write_unreadable(local / "unreadable.csv")
@@ -71,7 +76,7 @@ class Execution:
             manifest,
             (lambda masked: page(masked, True)) if page else None,
         )
-        return frames
+        return {name: with_plain_text(frame) for name, frame in frames.items()}
 
 
 @contextmanager

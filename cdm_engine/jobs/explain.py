@@ -38,8 +38,7 @@ def explain(
             f"{out}: has no local/{DATABASE}. Give the --out folder of a finished run, at the "
             "site; share/ holds nothing about persons."
         )
-    study = load_manifest(local).study
-    assert study is not None
+    study = load_manifest(local).study_at_site()
     config: dict[str, Any] = {**OFFLINE, "enable_external_access": False}
     with duckdb.connect(str(local / DATABASE), read_only=True, config=config) as database:
         if person is not None:

@@ -8,6 +8,7 @@ from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
 from cdm_engine.release.workspace import writing
 from cdm_engine.simulation import truth
+from cdm_engine.simulation.faults import plant_faults
 from cdm_engine.simulation.instance import write_instance, write_rows
 
 if TYPE_CHECKING:
@@ -17,7 +18,9 @@ MAX_PERSONS = 200_000_000
 _LISTING = "simulated_files.csv"
 
 
-def simulate(folder: Place, persons: int, *, seed: int = 1, format: str = "csv") -> "pd.DataFrame":
+def simulate(
+    folder: Place, persons: int, *, seed: int = 1, format: str = "csv", faults: bool = False
+) -> "pd.DataFrame":
     """Write a ConcePTION instance for 2013 to 2022. Returns the rates planted in it."""
     import pandas as pd
 
@@ -33,6 +36,8 @@ def simulate(folder: Place, persons: int, *, seed: int = 1, format: str = "csv")
             made = Path(scratch) / "instance"
             made.mkdir()
             write_instance(made, Path(scratch), int(persons), int(seed), format)
+            if faults:
+                plant_faults(made)
             write_rows(made / _LISTING, ["file"], [[path.name] for path in sorted(made.iterdir())])
             for path in earlier:
                 path.unlink()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdm_engine.designs import study as designs
+from cdm_engine.designs.form import Form
 from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
 from cdm_engine.release.published import INDEX, earlier_sql, file_name, write_sql
@@ -29,10 +30,11 @@ def sql(
     if dialect != "duckdb":
         raise InputError(f"--dialect {dialect}: use duckdb.")
     protocol, folder = load_protocol(study, site, codes), Path(out)
-    part = designs.parts(protocol)
+    settings = protocol.study.at_site(protocol.site)
+    part = designs.parts(settings, protocol, Form())
     for source in part.sources:
         source.assume_clean_files()
-    steps = designs.steps(part, protocol.study)
+    steps = designs.steps(part, settings, protocol.site)
     with writing(folder):
         earlier = earlier_sql(folder)
         if others := sorted({*folder.glob("*.sql"), *folder.glob(INDEX)} - earlier):

@@ -16,6 +16,7 @@ from cdm_engine.errors import InputError
 from cdm_engine.instance.convert import convert
 from cdm_engine.instance.files import require_folder, table_files
 from cdm_engine.instance.fingerprint import sha256
+from cdm_engine.instance.flat import FLAT
 from cdm_engine.instance.layout import sniff
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.jobs import Place
@@ -26,6 +27,8 @@ from cdm_engine.release.comparison import differences, read_result
 from cdm_engine.release.manifest import Manifest, altered_files, load_manifest, share_folder
 from cdm_engine.release.masking import as_if_unmasked
 from cdm_engine.release.workspace import writing
+
+_TABLES = cdm() | FLAT
 
 Difference = tuple[str, str, str]
 
@@ -68,8 +71,9 @@ def _changed_inputs(instance: Path, manifest: Manifest) -> Iterator[Difference]:
             yield "input", name, "missing from the instance, so the SQL was not rerun"
         elif sha256(instance / name) != known.sha256:
             yield "input", name, "has changed since the run"
-    for table in cdm().values():
-        if manifest.job == "check" or any(i.table == table.name for i in manifest.inputs.values()):
+    for table in _TABLES.values():
+        is_checked = manifest.job == "check" and table.name in cdm()
+        if is_checked or any(known.table == table.name for known in manifest.inputs.values()):
             for path in table_files(instance, table)[0]:
                 name = path.relative_to(instance).as_posix()
                 if name not in manifest.inputs:
@@ -80,9 +84,11 @@ def _rerun(
     folder: Path, instance: Path, manifest: Manifest, work: Path, limits: Limits
 ) -> Iterator[Difference]:
     for name, known in manifest.inputs.items():
-        if known.conversion and known.table in cdm():
-            need = Need(cdm()[known.table], optional=tuple(known.columns))
-            file = SourceFile(0, name, sniff(instance / name, need.table), conversion=known.conversion)
+        if known.conversion and known.table in _TABLES:
+            need = Need(_TABLES[known.table], optional=tuple(known.columns))
+            file = SourceFile(
+                0, name, sniff(instance / name, need.table), conversion=known.conversion
+            )
             deque(convert(file.layout, need, work / file.read_name), maxlen=0)
     variables = {"instance": instance, "converted": work}
     inputs = [instance / name for name in manifest.inputs]
@@ -99,16 +105,20 @@ def _rerun(
                 return
         try:
             if manifest.study and manifest.job == "run":
-                results = designs.collect(database, manifest.study, [])
+                results = designs.collect(database, manifest.study_at_site(), manifest.site, [])
             else:
                 results = check_results.collect(database, manifest.site, manifest.levels, [])
         except (duckdb.Error, KeyError, IndexError) as error:
-            yield "step", "sql/", f"does not leave the expected tables: {str(error).splitlines()[0]}"
+            yield (
+                "step",
+                "sql/",
+                f"does not leave the expected tables: {str(error).splitlines()[0]}",
+            )
             return
     for name, again in as_if_unmasked(results, manifest.site).items():
         if f"{name}.csv" in manifest.results and (folder / f"{name}.csv").is_file():
             shared = _from_sql(name, read_result(folder / f"{name}.csv"))
-            for cell, what in differences(results.tables[name], again, shared):
+            for cell, what in differences(results.tables.get(name), again, shared):
                 yield "cell", f"{name}.csv: {cell}", what
 
 

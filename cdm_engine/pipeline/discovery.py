@@ -17,14 +17,17 @@ def discover(instance: Path, sources: Iterable[Source]) -> list[Note]:
     for source in sources:
         paths, others = table_files(instance, source.need.table)
         if not paths:
+            prefix = source.need.table.file_prefix
             found = f" {others[0].name} is not a kind of file that can be read." if others else ""
             raise InputError(
-                f"{instance}: the table {source.name} is missing.{found} Add {source.name}.csv, "
+                f"{instance}: the table {prefix} is missing.{found} Add {prefix}.csv, "
                 "or CSV, Parquet or workbook files whose names start so."
             )
         notes += [Note("file_not_read", path.name) for path in others]
         source.files = [
-            SourceFile(number, path.relative_to(instance).as_posix(), sniff(path, source.need.table))
+            SourceFile(
+                number, path.relative_to(instance).as_posix(), sniff(path, source.need.table)
+            )
             for number, path in enumerate(paths, 1)
         ]
         notes += _column_notes(source)
@@ -37,13 +40,15 @@ def _column_notes(source: Source) -> list[Note]:
         require_columns(file.layout, source.need)
     for name in source.need.expected:
         if files and not any(name in file.layout.columns for file in files):
-            raise InputError(f"{files[0].layout.path}, header: the column {name} is missing. Add it.")
+            raise InputError(
+                f"{files[0].layout.path}, header: the column {name} is missing. Add it."
+            )
     notes = []
     for file in files:
         for column in source.need.columns:
             subject = f"{file.name}: {column.name}"
             if column.name not in file.layout.columns:
-                if column.type != "text" or column.name in source.need.expected:
+                if column.name in (*source.need.expected, *source.need.reported):
                     notes.append(Note("column_missing", subject))
             elif file.type_of(column.name) == "TIMESTAMP WITH TIME ZONE":
                 notes.append(Note("time_zone", subject))

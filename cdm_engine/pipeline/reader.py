@@ -34,7 +34,11 @@ _REMEMBERED = (
     "unreadable_rows",
     "unreadable_values",
 )
-_EXPECTED = {"date": "not a date", "integer": "not a possible whole number", "number": "not a number"}
+_EXPECTED = {
+    "date": "not a date",
+    "integer": "not a possible whole number",
+    "number": "not a number",
+}
 
 
 class ReadAgain(Exception):  # noqa: N818 - a signal to the runner, not an error
@@ -87,7 +91,9 @@ class Reader:
     def blame(self, error: Exception) -> None:
         """If the error is DuckDB's refusal of a file, convert that file and start over."""
         message = str(error)
-        named = [(s, file) for s, file in self._files if str(file.layout.path.absolute()) in message]
+        named = [
+            (s, file) for s, file in self._files if str(file.layout.path.absolute()) in message
+        ]
         if not named:
             return
         source, file = max(named, key=lambda pair: len(pair[1].name))
@@ -260,7 +266,9 @@ class Reader:
         total = file.rejected_rows + (file.records or 0)
         if bad and bad / total > self._site.max_unreadable_share:
             line, column, problem, text = next(self.problems(file))
-            place, found = (f", {column}", f"'{text[:40]}' is {problem}") if column else ("", problem)
+            place, found = (
+                (f", {column}", f"'{text[:40]}' is {problem}") if column else ("", problem)
+            )
             raise TooUnreadableError(
                 f"{file.layout.path}, line {line}{place}: {found}. {bad:,} of the file's {total:,} "
                 "rows cannot be read whole. Mend them, or raise max_unreadable_share (now "

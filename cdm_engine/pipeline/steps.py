@@ -61,6 +61,7 @@ def plan(
     targets: Iterable[str],
     settings: Iterable[Step] = (),
     sources: Mapping[str, Source] | None = None,
+    stand_ins: Mapping[str, str] | None = None,
     **context: Any,
 ) -> list[Step]:
     """The steps that the targets need, each after the steps that it reads.
@@ -69,16 +70,17 @@ def plan(
     """
     given = {step.name: step for step in settings}
     sources = sources or {}
+    templates = step_templates() | dict(stand_ins or {})
     ordered: dict[str, Step] = {}
 
     def make(name: str) -> Step:
-        if name in step_templates():
-            sql = render(step_templates()[name], sources=sources, **context)
+        if name in templates:
+            sql = render(templates[name], sources=sources, **context)
             return Step(name, sql, tables_read(sql))
         for table, source in sources.items():
             generic = name.removesuffix(table.lower()) + "TABLE"
-            if name.endswith(table.lower()) and generic in step_templates():
-                sql = render(step_templates()[generic], source=source, sources=sources, **context)
+            if name.endswith(table.lower()) and generic in templates:
+                sql = render(templates[generic], source=source, sources=sources, **context)
                 if generic == "staged_TABLE":
                     return Step(name, sql, source=table)
                 return Step(name, sql, tables_read(sql))

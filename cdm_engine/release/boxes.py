@@ -1,9 +1,9 @@
 """Small changes to a ledger, drawn at random. Each adds and removes units at the corners of a box.
 
-    0 sides   one unit more, or one fewer
-    1 side    a unit moves, say to another age band
-    2 sides   two units swap, say their years; the totals by year and by age both stay
-    3 sides   four units swap; every total stays
+0 sides   one unit more, or one fewer
+1 side    a unit moves, say to another age band
+2 sides   two units swap, say their years; the totals by year and by age both stay
+3 sides   four units swap; every total stays
 """
 
 import itertools
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdm_engine.release.cells import UNCOUNTED, Cells, Ints
+from cdm_engine.release.cells import GRAND_TOTAL_WORTH, UNCOUNTED, Cells, Ints
 from cdm_engine.results import Ledger
 
 Flags = NDArray[np.bool_]
@@ -62,21 +62,35 @@ class BoxMaker:
         self._existing = np.unique(self._numbers)
         # A unit that is alone in some cell cannot be taken away: the cell is known not to be 0.
         is_alone = (cells.value[cells.of_unit] == 1) & (cells.of_unit != UNCOUNTED)
-        self._can_give = ~is_alone.any(axis=1)
+        self.can_give = ~is_alone.any(axis=1)
+        self._counted = [np.packbits(offsets >= 0, axis=1) for offsets in cells.offsets]
         self._partners: dict[tuple[int, int], Groups] = {}
 
         movable = [
             d for d, name in enumerate(cells.dimensions) if name != ledger.block and sizes[d] > 1
         ]
-        shapes = _shapes([d for d in movable if not is_loose[d]])
-        shapes += [(1 << d,) for d in movable if is_loose[d]]
+        strict = [d for d in movable if not is_loose[d]]
+        shapes = _shapes(strict) + [(1 << d,) for d in movable if is_loose[d]]
+        # A partner usually differs from its unit only along the side. Two more shapes take any
+        # partner that lies under the same grand totals, or under the same foremost ones.
+        self._kin: dict[int, Ints] = {}
+        for worth in (GRAND_TOTAL_WORTH, 2 * GRAND_TOTAL_WORTH):
+            side = sum(1 << d for d in strict) + (len(self._kin) + 1 << len(sizes))
+            is_total = (cells.worth >= worth) & (cells.value > 0)
+            if strict and is_total.any():
+                marks = np.where(
+                    is_total, random.randint(1 << 40, size=len(is_total), dtype=np.int64), 0
+                )
+                block = np.where(np.isin(range(len(sizes)), strict), 0, self._strides)
+                self._kin[side] = marks[cells.of_unit].sum(axis=1) + block @ cells.coordinates
+                shapes.append((side,))
         self._shapes = np.array([(*shape, *[0] * (MAX_SIDES - len(shape))) for shape in shapes])
         self._tried = np.full(len(self._shapes), 20.0)
         self._taken = np.ones(len(self._shapes))
 
     def shapes(self, count: int) -> Ints:
         """Shapes at random, more often those that have served so far."""
-        chances = np.sqrt(self._taken / self._tried)
+        chances = (self._taken / self._tried) ** 0.8
         return self._random.choice(len(chances), count, p=chances / chances.sum())
 
     def learn(self, tried: Ints, taken: Ints) -> None:
@@ -91,6 +105,7 @@ class BoxMaker:
         """Boxes with one corner at each unit that alter the unit's cell in its grouping."""
         cells = self._cells
         sides = self._shapes[shapes]
+        dimension = np.arange(len(cells.dimensions))[:, None]
         made = []
         for k in range(MAX_SIDES + 1):
             positions = np.flatnonzero((sides > 0).sum(axis=1) == k)
@@ -101,36 +116,65 @@ class BoxMaker:
                 positions, steps = positions[found], [step[found] for step in steps]
                 steps.append(partner[found])
             unit = units[positions]
-            origin = cells.addresses(unit)
-            address_steps = np.zeros((k, *origin.shape), np.int64)
-            for side, partner in enumerate(steps):
-                for d, offsets in enumerate(cells.offsets):
-                    moved = np.flatnonzero(sides[positions, side] >> d & 1)
-                    there, here = (cells.coordinates[d, u[moved]] for u in (partner, unit))
-                    address_steps[side, moved] += offsets[there] - offsets[here]
+            here = cells.coordinates[:, unit]
+            # The far end of each side; in other dimensions it is where the unit is.
+            ends = [
+                np.where(
+                    sides[positions, side] >> dimension & 1, cells.coordinates[:, partner], here
+                )
+                for side, partner in enumerate(steps)
+            ]
+            box, grouping = self._altered(here, ends, groupings[positions])
+            origin = cells.addresses(here[:, box], grouping)
+            far = [cells.addresses(end[:, box], grouping) for end in ends]
+            corners = _corners(origin, [address - origin for address in far])
             number_steps = [self._numbers[partner] - self._numbers[unit] for partner in steps]
-
-            # A grouping that cannot tell the two ends of some side apart sees no change at all.
-            sees = np.asarray((address_steps != 0).all(axis=0))
-            sees &= sees[np.arange(len(unit)), groupings[positions]][:, None]
-            box, grouping = np.nonzero(sees)
-            corners = _corners(origin[box, grouping], list(address_steps[:, box, grouping]))
             numbers = _corners(self._numbers[unit], number_steps)
             made.append(Boxes(positions, box, cells.at(corners), numbers))
         return made
 
+    def _altered(self, here: Ints, ends: list[Ints], wanted: Ints) -> tuple[Ints, Ints]:
+        """(box, grouping) wherever a box alters cells, for the boxes that alter a wanted one.
+
+        A grouping that counts no corner sees no change; nor does one that cannot tell the two
+        ends of some side apart. There are many groupings, so they are handled as bits.
+        """
+        cells, count = self._cells, here.shape[1]
+        seen = np.full((count, self._counted[0].shape[1]), 255, np.uint8)
+        differs = np.zeros((len(ends), *seen.shape), np.uint8)
+        for d, offsets in enumerate(cells.offsets):
+            counted = self._counted[d][here[d]]
+            for side, end in enumerate(ends):
+                moved = np.flatnonzero(end[d] != here[d])
+                pairs, at = np.unique(
+                    here[d, moved] * len(offsets) + end[d, moved], return_inverse=True
+                )
+                near, far = np.divmod(pairs, len(offsets))
+                differs[side, moved] |= np.packbits(offsets[near] != offsets[far], axis=1)[at]
+                counted[moved] |= self._counted[d][end[d, moved]]
+            seen &= counted
+        for side_differs in differs:
+            seen &= side_differs
+        useful = np.flatnonzero(seen[np.arange(count), wanted >> 3] & (128 >> (wanted & 7)))
+        groupings = cells.of_unit.shape[1]
+        bits = np.unpackbits(seen[useful], axis=1, count=groupings).view(bool)
+        box, grouping = np.divmod(np.flatnonzero(bits), groupings)
+        return useful[box], grouping
+
     def _partner(self, units: Ints, sides: Ints) -> Ints:
         """For each unit, another that differs from it only in the dimensions of its side."""
         partners = np.full(len(units), -1)
-        kinds = 2 * sides + self._can_give[units]
+        kinds = 2 * sides + self.can_give[units]
         for kind in np.unique(kinds).tolist():
             side, can_give = divmod(kind, 2)
-            kept = self._strides * [not side >> d & 1 for d in range(len(self._strides))]
+            if side not in self._kin:
+                kept = self._strides * [not side >> d & 1 for d in range(len(self._strides))]
+                self._kin[side] = kept @ self._cells.coordinates
             if (side, can_give) not in self._partners:
-                pool = np.flatnonzero(self._can_give | bool(can_give))
-                self._partners[side, can_give] = Groups(pool, kept @ self._cells.coordinates[:, pool])
+                pool = np.flatnonzero(self.can_give | bool(can_give))
+                self._partners[side, can_give] = Groups(pool, self._kin[side][pool])
             chosen = np.flatnonzero(kinds == kind)
-            groups = kept @ self._cells.coordinates[:, units[chosen]]
+            groups = self._kin[side][units[chosen]]
             partners[chosen] = self._partners[side, can_give].draw(groups, self._random)
         return np.where(partners == units, -1, partners)
 

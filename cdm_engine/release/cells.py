@@ -56,17 +56,22 @@ class Cells:
         self.worth = np.concatenate(self._worths)
         """What is lost by hiding each cell."""
 
-        self.of_unit = self.at(self.addresses(np.arange(len(self.amounts))))
+        self.of_unit = self.at(
+            np.asarray(sum(o[c] for o, c in zip(self.offsets, self.coordinates, strict=True)))
+        )
         if (self.of_unit == NO_ROW).any():
             raise AssertionError(f"units of {ledger.views[0].table} have no row")
         weights = np.repeat(self.amounts, self.of_unit.shape[1])
         self.value = np.bincount(self.of_unit.ravel(), weights, len(self.worth)).astype(np.int64)
         self.value[UNCOUNTED] = 0
 
-    def addresses(self, units: Ints) -> Ints:
-        """For each unit, its address in each grouping."""
-        parts = (offsets[self.coordinates[d, units]] for d, offsets in enumerate(self.offsets))
-        return sum(parts, start=np.zeros((len(units), len(self._groupings)), np.int64))
+    def addresses(self, coordinates: Ints, groupings: Ints) -> Ints:
+        count = len(self._groupings)
+        parts = [
+            o.ravel().take(c * count + groupings)
+            for o, c in zip(self.offsets, coordinates, strict=True)
+        ]
+        return np.asarray(sum(parts[1:], start=parts[0]))
 
     def at(self, addresses: Ints) -> Ints:
         return self._lookup[np.maximum(addresses, -1)]

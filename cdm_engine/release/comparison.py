@@ -25,14 +25,18 @@ def read_result(path: Path) -> pd.DataFrame:
 
 
 def differences(
-    table: ResultTable, recomputed: pd.DataFrame, shared: pd.DataFrame
+    table: ResultTable | None, recomputed: pd.DataFrame, shared: pd.DataFrame
 ) -> Iterator[tuple[str, str]]:
     """(cell, what differs). A masked cell agrees with any value that its mask allows.
 
     The recomputed count itself is given too: the output is for the site, like local/.
     """
-    keys = [c for c in recomputed.columns if isinstance(table.roles[c], Key | Found)]
-    keys = [c for c in keys if c in shared.columns and c not in table.remarks]
+    remarks = table.remarks if table else ()
+    if table:
+        keys = [c for c in recomputed.columns if isinstance(table.roles[c], Key | Found)]
+    else:
+        keys = list(recomputed.select_dtypes(exclude="number").columns)
+    keys = [c for c in keys if c in shared.columns and c not in remarks]
     recomputed = recomputed.assign(**{key: recomputed[key].astype(str).fillna("") for key in keys})
     frames = [f.assign(repeat=f.groupby(keys).cumcount()) for f in (shared, recomputed)]
     both = pd.merge(*frames, "outer", [*keys, "repeat"], suffixes=("", "_again"), indicator="side")
@@ -44,7 +48,7 @@ def differences(
         yield cell(row), "only in the shared table" if row["side"] == "left_only" else "not shared"
     both = both[both["side"] == "both"]
     for column in recomputed.columns.intersection(shared.columns).difference(keys, sort=False):
-        if column in table.remarks:
+        if column in remarks:
             continue
         for _, row in both[~_agrees(both[column], both[f"{column}_again"])].iterrows():
             again = row[f"{column}_again"]

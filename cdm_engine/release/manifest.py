@@ -37,16 +37,22 @@ class Manifest(BaseModel):
     engine_version: str
     site: Site
     study: Study | None = None
+    designs_not_run: list[str] = []
+    """Optional designs for which the site has no data."""
     study_sha256: str | None = None
     levels: list[int] = []
     end_date: str | None = None
     """The last day that was studied."""
     code_lists: dict[str, str] = {}
     codes_sha256: str | None = None
-    """Of the codes in use, however their files were saved."""
+    """Of the codes and given rates in use, however their files were saved."""
     inputs: dict[str, Input] = {}
     sql: dict[str, str] = {}
     results: dict[str, str] = {}
+
+    def study_at_site(self) -> Study:
+        assert self.study is not None, "only the manifest of a run has a study"
+        return self.study.at_site(self.site, self.designs_not_run)
 
     def save(self, folder: Path) -> None:
         text = json.dumps(self.model_dump(mode="json"), indent=1, ensure_ascii=False)

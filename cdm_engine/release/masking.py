@@ -18,12 +18,14 @@ from cdm_engine.results import (
     Helper,
     Ledger,
     Local,
+    Masked,
     Results,
     ResultTable,
 )
 from cdm_engine.study.site import Site
 
 Marks = NDArray[np.int8]
+AllMarks = Mapping[tuple[str, str], Marks]
 SHOWN, SMALL, STARRED, UNACCOUNTED = 0, 1, 2, 3
 
 
@@ -42,17 +44,29 @@ def mask(results: Results, site: Site) -> dict[str, pd.DataFrame]:
     for (name, column), column_marks in marks.items():
         if (column_marks == UNACCOUNTED).any():
             raise AssertionError(f"no ledger accounts for {name}.{column}, so it cannot be shared")
-    return {
-        name: _shared(table, {c: m for (t, c), m in marks.items() if t == name}, site)
-        for name, table in results.tables.items()
-    }
+    for table in results.tables.values():
+        for column, role in table.roles.items():
+            if isinstance(role, Days) and role.shows_dates_of:
+                flag, count = role.shows_dates_of
+                shows = table.frame[flag].to_numpy(bool) & (marks[table.name, count] != SHOWN)
+                marks[table.name, column][shows] = STARRED
+    return _all_shared(results, marks, site)
 
 
 def as_if_unmasked(results: Results, site: Site) -> dict[str, pd.DataFrame]:
     """The rows and columns that would be shared, rounded as they would be, with nothing masked."""
-    return {
-        name: _shared(table, {}, site, is_masked=False) for name, table in results.tables.items()
-    }
+    return _all_shared(results, None, site)
+
+
+def _all_shared(results: Results, marks: AllMarks | None, site: Site) -> dict[str, pd.DataFrame]:
+    def masked(name: str, column: str) -> Flags:
+        values = _values(results.tables[name], column)
+        if marks is None:
+            return np.zeros(len(values), bool)
+        return np.asarray(values != 0 if site.round_to else marks[name, column] != SHOWN)
+
+    frames = {name: _shared(table, marks, masked, site) for name, table in results.tables.items()}
+    return frames | dict(results.exports(frames))
 
 
 def _declared(table: ResultTable) -> Mapping[str, object]:
@@ -90,7 +104,7 @@ def _first_marks(table: ResultTable, column: str, site: Site) -> Marks:
 def _mark_ledger(
     ledger: Ledger,
     tables: Mapping[str, ResultTable],
-    marks: Mapping[tuple[str, str], Marks],
+    marks: AllMarks,
     threshold: int,
 ) -> None:
     if ledger.units.empty:
@@ -113,32 +127,28 @@ def _mark_ledger(
         column_marks[part.rows] = np.maximum(earlier, by_cell[part.cells])
 
 
-def _shared(
-    table: ResultTable, marks: dict[str, Marks], site: Site, is_masked: bool = True
-) -> pd.DataFrame:
+def _shared(table: ResultTable, marks: AllMarks | None, masked: Masked, site: Site) -> pd.DataFrame:
     frame = _rounded(table, site.round_to) if site.round_to else table.frame
     nothing = np.zeros(len(frame), np.int8)
-    for column, role in table.roles.items():
-        if is_masked and isinstance(role, Days) and role.shows_dates_of:
-            flag, count = role.shows_dates_of
-            marks[column][frame[flag].to_numpy(bool) & (marks[count] != SHOWN)] = STARRED
-
+    own = {column: m for (name, column), m in (marks or {}).items() if name == table.name}
     is_kept = ~frame[table.is_local_where].to_numpy(bool) if table.is_local_where else nothing == 0
     base = 2 * site.min_cell_count if site.min_cell_count > 1 else 1
     shared: dict[str, pd.Series] = {}
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
-            shared[column] = _marked(frame[column], marks.get(column, nothing), site.min_cell_count)
+            shared[column] = _marked(frame[column], own.get(column, nothing), site.min_cell_count)
         elif isinstance(role, Coarse):
             # Zero is masked with the small counts: a sum could otherwise show each of them.
             is_low = (_values(table, column) < base) & (base > 1)
             is_kept &= ~(is_low & role.keeps_row)
-            low = (is_low & is_masked).astype(np.int8)
+            low = (is_low & (marks is not None)).astype(np.int8)
             shared[column] = _marked(frame[column] // base * base, low, base)
         elif isinstance(role, Derived):
             sources = [table.roles[name] for name in role.sources]
             assert all(isinstance(source, Count | Days | Coarse) for source in sources), column
-            is_blank = np.logical_or.reduce([marks.get(n, nothing) != SHOWN for n in role.sources])
+            is_blank = np.logical_or.reduce([own.get(n, nothing) != SHOWN for n in role.sources])
+            if role.elsewhere:
+                is_blank |= role.elsewhere(masked)
             shared[column] = frame[column].mask(is_blank)
         elif isinstance(role, Found):
             shared[column] = frame[role.shared_as]
@@ -157,6 +167,12 @@ def _marked(values: pd.Series, marks: Marks, threshold: int) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels)), index=values.index)
 
 
+def has_masks(column: pd.Series) -> bool:
+    """Whether the column is one of counts, which are text only because some are masked."""
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return is_categorical and [label[:1] for label in column.cat.categories[:2]] == ["<", HIDDEN]
+
+
 def _rounded(table: ResultTable, base: int) -> pd.DataFrame:
     """Counts to the nearest `base`, and days to the nearest `base` persons followed throughout.
 
@@ -165,7 +181,9 @@ def _rounded(table: ResultTable, base: int) -> pd.DataFrame:
     frame = table.frame.copy()
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
-            step = base * (np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1)
+            step = base * (
+                np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1
+            )
             values = _values(table, column)
             rounded = np.maximum((2 * values + step) // (2 * step), values > 0) * step
             frame[column] = pd.Series(rounded, dtype="Int64").where(frame[column].notna())

@@ -20,15 +20,15 @@ _PROPOSALS_PER_ROUND = 8_000
 _MAX_PROPOSALS_PER_CELL = 120
 _RELABEL_COST = 5_000.0
 
-# (the most that a witness may cost, the share of a block's paid witnesses taken at once).
-# Taking few at a time lets the others reuse the cells that those have hidden.
-_ROUNDS = (
-    *[(0.0, 0.0)] * 2,
-    *[(ceiling, share) for ceiling in (8.0, 28.0, 100.0) for share in (0.2, 0.5, 1.0)],
-    *[(_RELABEL_COST - 1, share) for share in (0.2, 0.5, 1.0)],
-    *[(GRAND_TOTAL_WORTH - 1, share) for share in (0.5, 1.0, 1.0, 1.0)],
-    *[(GRAND_TOTAL_WORTH * 9, share) for share in (0.0, 0.3, 1.0, 1.0)],
-    *[(np.inf, 0.0)] * 2,
+# The most that a witness may cost, and for each round at that price, the share of a block's paid
+# witnesses that is taken at once. Taking few lets the others reuse the cells that those have hidden.
+_PRICES = (
+    (0.0, (0.0, 0.0)),
+    *((ceiling, (0.2, 0.5, 1.0)) for ceiling in (8.0, 28.0, 100.0, 500.0, _RELABEL_COST - 1)),
+    (GRAND_TOTAL_WORTH - 1, (0.5, *[1.0] * 7)),
+    (GRAND_TOTAL_WORTH * 9, (0.1, *[1.0] * 7)),
+    (GRAND_TOTAL_WORTH * 19, (0.1, *[1.0] * 3)),
+    (np.inf, (0.0, 0.3)),
 )
 
 
@@ -47,8 +47,10 @@ def suppress(cells: Cells, ledger: Ledger, sensitive: Flags, threshold: int) -> 
     if not sensitive.any():
         return sensitive, sensitive
     search = _Search(cells, ledger, sensitive, threshold)
-    for ceiling, share in _ROUNDS:
-        search.round(ceiling, share)
+    for ceiling, shares in _PRICES:
+        for share in shares:
+            if search.round(ceiling, share) < 0.01:
+                break
     while search.pending.any():
         search.round(np.inf, 1.0)
     return search.hidden, search.relabelled
@@ -65,17 +67,26 @@ class _Search:
         self._random = np.random.RandomState(0)
         self._maker = BoxMaker(cells, ledger, self._random)
 
-        entries = np.flatnonzero(sensitive[cells.of_unit.ravel()])
+        # A total of nothing but ones equals the number of its masked cells, so it must go in any
+        # case. Knowing that from the start leaves the search to the cells that have a choice.
+        is_forced = (cells.value > 0) & (threshold > 0)
+        is_forced[cells.of_unit[self._maker.can_give]] = False
+        self.hidden |= is_forced
+        self.pending |= is_forced
+        self.relabelled |= is_forced & self._at_top
+
+        entries = np.flatnonzero(self.pending[cells.of_unit.ravel()])
         self._entries = Groups(entries, cells.of_unit.ravel()[entries])
         self._block = np.zeros(len(sensitive), np.int64)
         if ledger.block:
             blocks = cells.coordinates[cells.dimensions.index(ledger.block)]
             self._block[cells.of_unit] = blocks[:, None]
 
-    def round(self, ceiling: float, share: float) -> None:
+    def round(self, ceiling: float, share: float) -> float:
+        """Returns the share of the pending cells for which a witness was found at that price."""
         targets = np.flatnonzero(self.pending)
         if not len(targets):
-            return
+            return 0.0
         tries = int(np.clip(self._proposals // len(targets), 1, _MAX_PROPOSALS_PER_CELL))
         shapes = self._maker.shapes(len(targets) * tries)
         changes = self._propose(np.repeat(targets, tries), shapes, ceiling)
@@ -89,6 +100,7 @@ class _Search:
         paid, block = paid[order], block[order]
         rank = np.arange(len(paid)) - np.searchsorted(block, block)
         self._accept(changes, paid[rank < np.maximum(np.bincount(block)[block] * share, 1)])
+        return float(np.isfinite(changes.cost[best]).mean())
 
     def _accept(self, changes: _Changes, chosen: Ints) -> None:
         is_chosen = np.zeros(len(changes.cost), bool)

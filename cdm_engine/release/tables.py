@@ -44,3 +44,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         stream.write(",".join(frame.columns) + "\n")
         for rows in formatted_rows(frame, dict.fromkeys(frame.columns, _field), "{}", ""):
             stream.write("\n".join(map(",".join, rows)) + "\n")
+
+
+def with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """For callers: categorical columns are quick, but surprise in comparisons and joins."""
+    return frame.astype(dict.fromkeys(frame.select_dtypes("category").columns, "str"))

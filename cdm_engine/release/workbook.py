@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cdm_engine.release.masking import has_masks
 from cdm_engine.release.tables import formatted_rows
 
 MAX_SHEET_ROWS = 1_000_000
@@ -25,7 +26,6 @@ _NUMBER = "<c><v>{}</v></c>"
 
 
 def write_workbook(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A categorical column is one of masked counts: its digits are written as numbers."""
     sheets = {
         name + (f"_{start // MAX_SHEET_ROWS + 1}" if start else ""): frame.iloc[
             start : start + MAX_SHEET_ROWS
@@ -71,7 +71,7 @@ def _sheet(frame: pd.DataFrame, strings: dict[str, int]) -> Iterator[str]:
         f'<cols><col min="1" max="{frame.shape[1]}" width="15" customWidth="1"/></cols>'
         f"<sheetData><row>{''.join(map(text, frame.columns))}</row>"
     )
-    writers = {n: count if isinstance(t, pd.CategoricalDtype) else text for n, t in frame.dtypes.items()}
+    writers = {name: count if has_masks(column) else text for name, column in frame.items()}
     for rows in formatted_rows(frame, writers, _NUMBER, "<c/>"):
         yield "<row>" + "</row><row>".join(map("".join, rows)) + "</row>"
     yield "</sheetData></worksheet>"

@@ -12,7 +12,7 @@ INK = "#1f4e79"
 SEXES = {"F": "Female", "M": "Male", "O": "Other or unknown"}
 # Told apart with any colour vision, and in grey.
 _BY_SEX = alt.Scale(domain=list(SEXES.values()), range=["#c2571a", INK, "#8a8f98"])
-_RATE = "Rate per 100,000 person-years"
+RATE = "Rate per 100,000 person-years"
 
 
 def finished(chart: Any, height: int | alt.Step = 200) -> Spec:
@@ -37,11 +37,21 @@ def _tooltip(*keys: str, value: str = "rate") -> list[alt.Tooltip]:
 
 
 def pyramid(bands: Sequence[str]) -> Spec:
-    chart = alt.Chart(ROWS).mark_bar().encode(
-        x=alt.X("side:Q", title="Persons", axis=alt.Axis(labelExpr="format(abs(datum.value), ',')", tickCount=6)),
-        y=alt.Y("age_band:N", title="Age at entry", scale=alt.Scale(domain=list(reversed(bands)))),
-        color=alt.Color("sex:N", scale=_BY_SEX),
-        tooltip=["sex:N", "age_band:N", alt.Tooltip("persons:Q", format=",")],
+    chart = (
+        alt.Chart(ROWS)
+        .mark_bar()
+        .encode(
+            x=alt.X(
+                "side:Q",
+                title="Persons",
+                axis=alt.Axis(labelExpr="format(abs(datum.value), ',')", tickCount=6),
+            ),
+            y=alt.Y(
+                "age_band:N", title="Age at entry", scale=alt.Scale(domain=list(reversed(bands)))
+            ),
+            color=alt.Color("sex:N", scale=_BY_SEX),
+            tooltip=["sex:N", "age_band:N", alt.Tooltip("persons:Q", format=",")],
+        )
     )
     return finished(chart, alt.Step(15))
 
@@ -49,52 +59,96 @@ def pyramid(bands: Sequence[str]) -> Spec:
 def rates_by_age(bands: Sequence[str]) -> Spec:
     sexes = alt.Scale(domain=_BY_SEX.domain[:2], range=_BY_SEX.range[:2])
     base = alt.Chart(ROWS).encode(
-        x=alt.X("age_band:N", title="Age", scale=alt.Scale(domain=list(bands)), axis=alt.Axis(labelAngle=-45, labelOverlap=True)),
+        x=alt.X(
+            "age_band:N",
+            title="Age",
+            scale=alt.Scale(domain=list(bands)),
+            axis=alt.Axis(labelAngle=-45, labelOverlap=True),
+        ),
         xOffset=alt.XOffset("sex:N", scale=alt.Scale(domain=sexes.domain, paddingOuter=0.8)),
         color=alt.Color("sex:N", scale=sexes),
         tooltip=_tooltip("sex", "age_band"),
     )
-    limits = base.mark_rule(opacity=0.6).encode(y=alt.Y("lower:Q", title=_RATE), y2="upper:Q")
+    limits = base.mark_rule(opacity=0.6).encode(y=alt.Y("lower:Q", title=RATE), y2="upper:Q")
     return finished(limits + base.mark_point(filled=True, size=36, opacity=1).encode(y="rate:Q"))
 
 
 def share_bars(title: str) -> Spec:
-    chart = alt.Chart(ROWS).mark_bar(color=INK).encode(
-        x=alt.X("share:Q", title=title, axis=alt.Axis(format="%", tickCount=5), scale=alt.Scale(domain=[0, 1])),
-        y=alt.Y("name:N", title=None, sort=None),
-        tooltip=["name:N", alt.Tooltip("share:Q", format=".3~%")],
+    chart = (
+        alt.Chart(ROWS)
+        .mark_bar(color=INK)
+        .encode(
+            x=alt.X(
+                "share:Q",
+                title=title,
+                axis=alt.Axis(format="%", tickCount=5),
+                scale=alt.Scale(domain=[0, 1]),
+            ),
+            y=alt.Y("name:N", title=None, sort=None),
+            tooltip=["name:N", alt.Tooltip("share:Q", format=".3~%")],
+        )
     )
     return finished(chart, alt.Step(17))
 
 
 def yearly_lines(title: str, number_format: str) -> Spec:
-    chart = alt.Chart(ROWS).mark_line(point=alt.OverlayMarkDef(size=16)).encode(
-        x=alt.X("year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)),
-        y=alt.Y("value:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
-        color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
-        tooltip=["name:N", "year:O", alt.Tooltip("value:Q", format=number_format)],
+    chart = (
+        alt.Chart(ROWS)
+        .mark_line(point=alt.OverlayMarkDef(size=16))
+        .encode(
+            x=alt.X(
+                "year:O",
+                title="Year",
+                axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6),
+            ),
+            y=alt.Y("value:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
+            color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
+            tooltip=["name:N", "year:O", alt.Tooltip("value:Q", format=number_format)],
+        )
     )
     return finished(chart, 170)
 
 
 def share_heat_map(title: str) -> Spec:
-    chart = alt.Chart(ROWS).mark_rect().encode(
-        x=alt.X("year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)),
-        y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=380)),
-        color=alt.Color("share:Q", title=title, scale=alt.Scale(scheme="blues", domain=[0, 1]), legend=alt.Legend(format="%")),
-        tooltip=["name:N", "year:O", alt.Tooltip("share:Q", format=".3~%")],
+    chart = (
+        alt.Chart(ROWS)
+        .mark_rect()
+        .encode(
+            x=alt.X(
+                "year:O",
+                title="Year",
+                axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6),
+            ),
+            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=380)),
+            color=alt.Color(
+                "share:Q",
+                title=title,
+                scale=alt.Scale(scheme="blues", domain=[0, 1]),
+                legend=alt.Legend(format="%"),
+            ),
+            tooltip=["name:N", "year:O", alt.Tooltip("share:Q", format=".3~%")],
+        )
     )
     return finished(chart, alt.Step(16))
 
 
 def day_bars() -> Spec:
     days = alt.Scale(domain=list(range(1, 32)))
-    chart = alt.Chart(ROWS).mark_bar().encode(
-        x=alt.X("day:O", title="Day of the month", scale=days, axis=alt.Axis(labelAngle=0, values=[1, 5, 10, 15, 20, 25, 31])),
-        xOffset="name:N",
-        y=alt.Y("value:Q", title="Dates"),
-        color="name:N",
-        tooltip=["name:N", "day:O", alt.Tooltip("value:Q", format=",")],
+    chart = (
+        alt.Chart(ROWS)
+        .mark_bar()
+        .encode(
+            x=alt.X(
+                "day:O",
+                title="Day of the month",
+                scale=days,
+                axis=alt.Axis(labelAngle=0, values=[1, 5, 10, 15, 20, 25, 31]),
+            ),
+            xOffset="name:N",
+            y=alt.Y("value:Q", title="Dates"),
+            color="name:N",
+            tooltip=["name:N", "day:O", alt.Tooltip("value:Q", format=",")],
+        )
     )
     return finished(chart, 170)
 
@@ -109,7 +163,86 @@ def rates_by_period(periods: Sequence[str]) -> Spec:
         tooltip=_tooltip("period"),
     )
     limits = base.mark_rule(color=INK, opacity=0.35 if is_long else 0.6).encode(
-        y=alt.Y("lower:Q", title=_RATE), y2="upper:Q"
+        y=alt.Y("lower:Q", title=RATE), y2="upper:Q"
     )
     points = base.mark_point(color=INK, filled=True, size=12 if is_long else 45, opacity=1)
     return finished(limits + points.encode(y="rate:Q"), 226)
+
+
+def rates_along() -> Spec:
+    """Rates that may be known only within bounds, along age or time."""
+    axis = alt.Axis(labelAngle=-45, labelOverlap=True)
+    base = alt.Chart(ROWS).encode(
+        x=alt.X("name:N", title=None, sort=None, axis=axis), tooltip=["name:N", "text:N"]
+    )
+    limits = base.mark_rule(color=INK, opacity=0.6).encode(
+        y=alt.Y("lower:Q", title=RATE), y2="upper:Q"
+    )
+    bounds = base.mark_rule(color=INK, strokeWidth=7, strokeCap="round").encode(
+        y="least:Q", y2="most:Q"
+    )
+    return finished(limits + bounds)
+
+
+def forest(title: str, is_ratio: bool) -> Spec:
+    """A row per site. The thick part is the estimate, or its bounds where counts are masked."""
+    scale = alt.Scale(type="log", nice=False, padding=12) if is_ratio else alt.Scale(padding=12)
+    ticks = [m * 10.0**e for e in range(-3, 4) for m in (1, 2, 5)]
+    axis = (
+        alt.Axis(values=ticks, format=",~r", labelOverlap=True)
+        if is_ratio
+        else alt.Axis(tickCount=6)
+    )
+    base = alt.Chart(ROWS).encode(
+        y=alt.Y("name:N", title=None, sort=None),
+        color=alt.condition("datum.is_pooled", alt.value("#c2571a"), alt.value(INK)),
+        tooltip=["name:N", "text:N"],
+    )
+    layers = [
+        base.mark_rule().encode(
+            x=alt.X("lower:Q", title=title, scale=scale, axis=axis), x2="upper:Q"
+        ),
+        base.mark_rule(strokeWidth=9, strokeCap="round").encode(x="least:Q", x2="most:Q"),
+        base.transform_filter("datum.is_open")
+        .mark_point(shape="triangle-right", filled=True, size=70, opacity=1)
+        .encode(x="upper:Q"),
+    ]
+    if is_ratio:
+        null = alt.Chart(alt.Data(values=[{"one": 1}])).mark_rule(
+            color="#566070", strokeDash=[4, 3]
+        )
+        layers.append(null.encode(x="one:Q"))
+    return finished(alt.layer(*layers), alt.Step(28))
+
+
+def ratio_heat_map() -> Spec:
+    """Colour is kept for ratios whose interval lies above or below 1, so that noise stays pale."""
+    base = alt.Chart(ROWS).encode(
+        x=alt.X(
+            "profile:N",
+            title=None,
+            sort=None,
+            axis=alt.Axis(orient="top", labelAngle=-35, labelAlign="left"),
+        ),
+        y=alt.Y("name:N", title=None, sort=None),
+        tooltip=["name:N", "profile:N", alt.Tooltip("detail:N", title="ratio")],
+    )
+    kinds = {
+        "Stands out": "#b3261e",
+        "Interval above 1": "#f8d9c4",
+        "Interval holds 1": "#f1f3f5",
+        "Interval below 1": "#cfe0f1",
+        "No ratio": "#ffffff",
+    }
+    cells = base.mark_rect(stroke="#dde1e6", strokeWidth=0.5).encode(
+        color=alt.Color(
+            "kind:N",
+            scale=alt.Scale(domain=list(kinds), range=list(kinds.values())),
+            legend=alt.Legend(symbolStrokeColor="#9aa0a6"),
+        )
+    )
+    labels = base.mark_text(fontSize=11).encode(
+        text="text:N",
+        color=alt.condition("datum.kind == 'Stands out'", alt.value("#fff"), alt.value("#39424e")),
+    )
+    return finished(cells + labels, alt.Step(24))

@@ -10,7 +10,8 @@ from cdm_engine.checks.rules import FAIL, WARN, rules
 from cdm_engine.instance.schema import cdm
 from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts
-from cdm_engine.report.page import numeric, records, render_page
+from cdm_engine.report.numbers import numeric, records
+from cdm_engine.report.page import render_page
 
 _MOST_LINES = 8
 _MOST_BARS = 40
@@ -56,7 +57,9 @@ def _findings(checks: pd.DataFrame, evidence: Mapping[Place, Evidence]) -> Itera
         for name, rule in rules().items():
             if rows := records(found[found["rule"] == name]):
                 for row in rows:
-                    row["evidence"] = evidence.get((name, row["table"], row["column"]), Evidence(""))
+                    row["evidence"] = evidence.get(
+                        (name, row["table"], row["column"]), Evidence("")
+                    )
                 yield {"status": status, "rule": rule, "rows": rows}
 
 
@@ -70,7 +73,9 @@ def _shares(missing: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _lines(frame: pd.DataFrame, name: str, along: str) -> list[dict[str, Any]]:
-    sums = _largest(frame, name, _MOST_LINES).groupby([name, along], as_index=False)[["records"]].sum()
+    sums = (
+        _largest(frame, name, _MOST_LINES).groupby([name, along], as_index=False)[["records"]].sum()
+    )
     return records(sums.rename(columns={name: "name", "records": "value"}))
 
 
@@ -80,11 +85,15 @@ def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
         for key, frame in own.items():
             # In the shared copy, too few to show is drawn as none.
             counts = [column for column in ("records", "missing") if column in frame]
-            own[key] = frame.assign(**{column: numeric(frame[column]).fillna(0) for column in counts})
+            own[key] = frame.assign(
+                **{column: numeric(frame[column]).fillna(0) for column in counts}
+            )
         missing = own["missingness"]
         if missing.empty or name in ("METADATA", "CDM_SOURCE", "INSTANCE"):
             continue
-        overall = _shares(missing, ["column"]).set_index("column").reindex(table.names).reset_index()
+        overall = (
+            _shares(missing, ["column"]).set_index("column").reindex(table.names).reset_index()
+        )
         partly = overall[(overall["share"] > 0) & (overall["share"] < 1)]["column"][:_MOST_LINES]
         varying = missing[missing["column"].isin(partly)]
         by_year = _shares(varying, ["column", "year"])
@@ -92,7 +101,9 @@ def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
         heat["name"] = heat["column"] + (": " + heat["meaning"]).replace(": all", "")
         values = own["frequencies"].groupby(["column", "value"], as_index=False)[["records"]].sum()
         values["share"] = values["records"] / values.groupby("column")["records"].transform("sum")
-        values = values[values["share"] < 1].sort_values(["column", "records"], ascending=[True, False])
+        values = values[values["share"] < 1].sort_values(
+            ["column", "records"], ascending=[True, False]
+        )
         values = values.groupby("column").head(_MOST_LINES)[:_MOST_BARS]
         dates, summaries = own["dates_by_year"], own["distributions"]
         yield {
@@ -101,11 +112,15 @@ def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
             "missing": records(overall.rename(columns={"column": "name"})[["name", "share"]]),
             "volume": _lines(missing[missing["column"] == table.names[0]], "meaning", "year"),
             "missing_by_year": records(
-                by_year.rename(columns={"column": "name", "share": "value"})[["name", "year", "value"]]
+                by_year.rename(columns={"column": "name", "share": "value"})[
+                    ["name", "year", "value"]
+                ]
             ),
             "heat": records(heat[["name", "year", "share"]]),
             "categories": records(
-                values.assign(name=values["value"] + " (" + values["column"] + ")")[["name", "share"]]
+                values.assign(name=values["value"] + " (" + values["column"] + ")")[
+                    ["name", "share"]
+                ]
             ),
             "dates": _lines(dates[dates["year"] < 9999], "column", "year"),
             "days": _lines(own["dates_by_day"], "column", "day"),

@@ -5,11 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from cdm_engine.designs.outcomes import COMBINED
 from cdm_engine.designs.strata import band_order
+from cdm_engine.pooling.counts import BY_PROFILE, site_bounds, with_estimates
 from cdm_engine.release.manifest import Manifest
-from cdm_engine.report import charts
-from cdm_engine.report.page import numeric, records, render_page
-from cdm_engine.results import ALL, headline
+from cdm_engine.report import charts, ratios
+from cdm_engine.report.numbers import numeric, records
+from cdm_engine.report.page import render_page
+from cdm_engine.results import ALL, HIDDEN, headline
+from cdm_engine.study.site import Site
 from cdm_engine.study.study import Outcome, Study
 
 PATIENT_TYPES = {
@@ -20,12 +24,12 @@ PATIENT_TYPES = {
     "5": "All four",
     "99": "Unknown",
 }
+_UNMASKED = Site(min_cell_count=0)
 _ESTIMATE = ["rate", "lower", "upper"]
 
 
 def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared: bool) -> str:
-    study = manifest.study
-    assert study is not None
+    study = manifest.study_at_site()
     pyramid = tables["population"]
     persons = numeric(pyramid["persons"])
     bars = pyramid.assign(
@@ -45,9 +49,31 @@ def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared
         pyramid_gaps=bool(persons.isna().any()),
         rate_tables=list(_rate_tables(tables, study, specs)),
         rule=rule,
+        ratios=_ratios(tables, study, manifest.site if is_shared else _UNMASKED, specs),
+        is_mostly_hidden=is_shared and "rates" in tables and _is_mostly_hidden(tables["rates"]),
         patient_types=PATIENT_TYPES,
         specs=specs,
     )
+
+
+def _is_mostly_hidden(rates: pd.DataFrame) -> bool:
+    return bool((rates["cases"] == HIDDEN).sum() > (numeric(rates["cases"]) > 0).sum())
+
+
+def _ratios(
+    tables: Mapping[str, pd.DataFrame], study: Study, site: Site, specs: dict[str, charts.Spec]
+) -> dict[str, Any] | None:
+    if not study.observed_expected:
+        return None
+    specs["heat"] = charts.ratio_heat_map()
+    shown = tables[BY_PROFILE.name]
+    bounds = site_bounds(shown[shown["patient_type"].isin((ALL, COMBINED))], BY_PROFILE, site)
+    rows = ratios.judged(with_estimates(bounds, BY_PROFILE, study.days_per_year))
+    rows["name"] = rows["outcome"].map(study.label_of)
+    return {
+        "findings": ratios.findings(rows, study),
+        "windows": {name: records(part) for name, part in rows.groupby("window", sort=False)},
+    }
 
 
 def rule(outcome: Outcome) -> str:
@@ -81,7 +107,9 @@ def _rate_tables(
                     "by_period": records(periods[["period", *_ESTIMATE]].dropna()),
                     "has_gaps": bool(ages["rate"].isna().any() or periods["rate"].isna().any()),
                     "by_sex": {row["sex"]: row for row in records(sexes)},
-                    "by_type": {r["patient_type"]: r for r in records(types) if r["patient_type"] != ALL},
+                    "by_type": {
+                        r["patient_type"]: r for r in records(types) if r["patient_type"] != ALL
+                    },
                 }
             )
         yield {"number": number, "settings": table, "outcomes": outcomes}

@@ -15,13 +15,22 @@ from cdm_engine.simulation import truth
 def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_format: str) -> None:
     tables = [t for t in cdm().values() if f"simulated_{t.name.lower()}" in step_templates()]
     targets = [f"simulated_{table.name.lower()}" for table in tables]
-    with Database(scratch / "simulation.duckdb", Limits(), {}) as database, within_means(folder, "simulation"):
+    with (
+        Database(scratch / "simulation.duckdb", Limits(), {}) as database,
+        within_means(folder, "simulation"),
+    ):
 
         def export(table: Table) -> list[str]:
             filled = database.connection.table(f"simulated_{table.name}").columns
             path = str(folder / f"{table.name}.{file_format}")
             database.rows(
-                render("simulation/_export.sql", table=table, filled=filled, path=path, format=file_format)
+                render(
+                    "simulation/_export.sql",
+                    table=table,
+                    filled=filled,
+                    path=path,
+                    format=file_format,
+                )
             )
             return filled
 
@@ -30,7 +39,9 @@ def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_fo
         database.rows("SET preserve_insertion_order = true")
         facts = [("presence_of_table", "METADATA", None, None, "Yes")]
         for table in tables:
-            facts += database.rows(render("simulation/_metadata.sql", table=table, filled=export(table)))
+            facts += database.rows(
+                render("simulation/_metadata.sql", table=table, filled=export(table))
+            )
         metadata = cdm()["METADATA"]
         columns = {f'"{name}"': "VARCHAR" for name in metadata.names}
         database.run(settings_step("simulated_metadata", "what the tables hold.", columns, facts))

@@ -55,7 +55,9 @@ EFFECTS = [Effect("CV_MYO", brand, 2, 0, 7, 12.0) for brand in ("BNT", "MOD")]
 
 def planted_rates() -> list[Rate]:
     return [
-        Rate(outcome, sex, f"{first}+" if last == 999 else f"{first}-{last}", first, last, rate * by)
+        Rate(
+            outcome, sex, f"{first}+" if last == 999 else f"{first}-{last}", first, last, rate * by
+        )
         for outcome, (rates, for_men) in RATES.items()
         for sex, by in (("F", 1.0), ("M", for_men))
         for (first, last), rate in zip(BANDS, rates, strict=True)
@@ -75,7 +77,9 @@ def settings() -> list[Step]:
             {"first_age": "INTEGER", "weight": "INTEGER"},
             ((5 * band, weight) for band, weight in enumerate(AGE_WEIGHTS)),
         ),
-        settings_step("planted_rates", "per 100,000 person-years.", _columns(Rate), planted_rates()),
+        settings_step(
+            "planted_rates", "per 100,000 person-years.", _columns(Rate), planted_rates()
+        ),
         settings_step("planted_effects", "raised rates after doses.", _columns(Effect), EFFECTS),
         settings_step(
             "planted_codes",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from cdm_engine.study.background import GivenRate, read_rates
 from cdm_engine.study.codes import Code, codes_in_use, read_codes
 from cdm_engine.study.site import Site, load_site
 from cdm_engine.study.study import Study, load_study, study_path
@@ -16,6 +17,7 @@ class Protocol:
     codes: list[Code]
     study_file: Path
     code_files: list[Path]
+    given_rates: list[GivenRate]
 
 
 def load_protocol(
@@ -29,4 +31,7 @@ def load_protocol(
         path.parent / file.replace("\\", "/") for file in settings.codes.files
     ]
     in_use = codes_in_use(settings, read_codes(code_files), path)
-    return Protocol(settings, site_settings, in_use, path, code_files)
+    given = []
+    if (design := settings.observed_expected) and design.background_file:
+        given = read_rates(path.parent / design.background_file, settings.at_site(site_settings))
+    return Protocol(settings, site_settings, in_use, path, code_files, given)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 MAX_FILE_BYTES = 5_000_000
+MAX_AGE = 130
 MAX_DAYS = 73_050
 FIRST_DATE, LAST_DATE = date(1900, 1, 1), date(2099, 12, 31)
 
@@ -54,6 +55,23 @@ def _format(value: int) -> int:
     return value
 
 
+def _age_bands(edges: list[int]) -> list[int]:
+    if edges != sorted(set(edges)):
+        raise ValueError("must be the first age of each band, rising, like [0, 20, 40]")
+    # The young get a band of their own, so that the bands always add up to the total.
+    return [0, *edges] if edges and edges[0] > 0 else edges
+
+
+def _brand(code: str) -> str:
+    if not re.fullmatch(r"[A-Z]{1,12}", code):
+        raise ValueError("a brand's code must be capital letters, like BNT")
+    return code
+
+
+AgeBands = Annotated[
+    list[Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]], AfterValidator(_age_bands)
+]
+Brand = Annotated[str, AfterValidator(_brand)]
 Date = Annotated[date, BeforeValidator(_date)]
 Days = Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS)]
 Flag = Annotated[bool, Field(strict=True)]

@@ -5,7 +5,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cdm_engine.study.settings import Days, Format, Settings, Share, Text, read_toml, validate
+from cdm_engine.study.settings import (
+    AgeBands,
+    Brand,
+    Date,
+    Days,
+    Format,
+    Settings,
+    Share,
+    Text,
+    read_toml,
+    validate,
+)
 
 # GVDN's codes. 5 is the four together, and 99 is any record that is none of them.
 PATIENT_TYPES = {"emergency": "1", "inpatient": "2", "outpatient": "3", "primary_care": "4"}
@@ -80,10 +91,15 @@ class Site(Settings):
     min_cell_count: Annotated[int, Field(strict=True, ge=0, le=1_000)] = 5
     round_to: Annotated[int, Field(strict=True, ge=2, le=1_000)] | None = None
     max_gap_days: Days | None = None
+    age_bands: AgeBands = []
+    data_end: Date | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     max_unreadable_share: Share = 0.01
     excluded_meanings: list[Text] = []
     patient_types: PatientTypes = Field(default_factory=PatientTypes)
+    inpatient_min_days: Days | None = None
+    short_contacts: Literal["emergency", "outpatient", "primary_care"] = "outpatient"
+    brands: dict[Brand, list[Text]] = {}
     vocabularies: dict[Text, list[Text]] = {}
     thresholds: dict[Text, Threshold] = {}
 

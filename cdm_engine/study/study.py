@@ -1,32 +1,34 @@
 """The study file: what is the same at every site."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from cdm_engine import resources
 from cdm_engine.errors import InputError
-from cdm_engine.study.settings import Date, Days, Flag, Format, Settings, Text, read_toml, validate
+from cdm_engine.study.settings import (
+    AgeBands,
+    Brand,
+    Date,
+    Days,
+    Flag,
+    Format,
+    Settings,
+    Text,
+    read_toml,
+    validate,
+)
+from cdm_engine.study.site import Site
 
 MAX_OUTCOMES = 1_000
 MAX_TABLES = 50
-MAX_AGE = 130
+BACKGROUND = "(background)"
+"""The name of the table of rates that observed versus expected makes for itself."""
 
 # Sections of the study format whose designs this release does not have.
 _NOT_IMPLEMENTED = ("self_controlled", "cohort", "test_negative")
-
-
-def _age_bands(edges: list[int]) -> list[int]:
-    if edges != sorted(set(edges)):
-        raise ValueError("must be the first age of each band, rising, like [0, 20, 40]")
-    # The young get a band of their own, so that the bands always add up to the total.
-    return [0, *edges] if edges and edges[0] > 0 else edges
-
-
-AgeBands = Annotated[
-    list[Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]], AfterValidator(_age_bands)
-]
 
 
 class Population(Settings):
@@ -42,6 +44,10 @@ class Codes(Settings):
 class Events(Settings):
     patient_types: Flag = False
     bundle_stays: Flag = False
+
+    @property
+    def uses_types(self) -> bool:
+        return self.patient_types or self.bundle_stays
 
 
 class Outcome(Settings):
@@ -72,6 +78,41 @@ class Rates(Settings):
     end: Date | None = None
 
 
+class Vaccine(Settings):
+    atc: list[Text] = []
+    types: list[Text] = []
+    min_days_between: Annotated[list[Days], Field(min_length=1, max_length=20)] = [15, 60, 60]
+    start: Date | None = None
+    max_doses: Annotated[int, Field(strict=True, ge=1, le=99)] = 99
+    brands: dict[Brand, list[Text]] | None = None
+
+    @model_validator(mode="after")
+    def _names_a_vaccine(self) -> Self:
+        if not self.atc and not self.types:
+            raise ValueError('needs atc, such as ["J07BX03"], or types')
+        return self
+
+
+class ObservedExpected(Settings):
+    background: tuple[Date, Date] | None = None
+    background_file: Text | None = None
+    age_bands: AgeBands = [0, 20, 40, 60, 80]
+    windows: Annotated[list[tuple[Days, Days]], Field(min_length=1, max_length=50)] = [
+        (0, 7),
+        (8, 21),
+        (22, 42),
+    ]
+    optional: Flag = False
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.background is None) == (self.background_file is None):
+            raise ValueError("needs either background = [first date, last date] or background_file")
+        if any(first > last for first, last in self.windows):
+            raise ValueError("each of the windows must be [first day, last day], in that order")
+        return self
+
+
 class Study(Settings):
     format: Format
     name: Text
@@ -84,6 +125,29 @@ class Study(Settings):
     events: Events = Field(default_factory=Events)
     outcomes: Annotated[dict[Text, Outcome], Field(max_length=MAX_OUTCOMES)] = {}
     rates: Annotated[list[Rates], Field(max_length=MAX_TABLES)] = []
+    vaccine: Vaccine | None = None
+    observed_expected: ObservedExpected | None = None
+    submission: Literal["gvdn"] | None = None
+
+    @model_validator(mode="after")
+    def _designs_have_what_they_need(self) -> Self:
+        if design := self.observed_expected:
+            if not (self.vaccine and self.outcomes):
+                raise ValueError("[observed_expected] needs [vaccine] and at least one outcome")
+            dates = [d for d in (self.start, *(design.background or ()), self.end) if d]
+            if dates != sorted(dates):
+                raise ValueError(
+                    "observed_expected.background must start before it ends, within the study's "
+                    "start and end"
+                )
+        if self.submission:
+            is_split = self.rates and self.rates[0].age_bands and self.rates[0].period != "all"
+            if not is_split or any(outcome.removes_time for outcome in self.outcomes.values()):
+                raise ValueError(
+                    'submission = "gvdn" needs a first [[rates]] table by period and age, and '
+                    "outcomes that take no time away (no 'first', no pause_follow_up)"
+                )
+        return self
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -91,7 +155,7 @@ class Study(Settings):
             raise ValueError(f"end ({self.end}) is before start ({self.start})")
         names = [table.name for table in self.rates]
         for table in self.rates:
-            if names.count(table.name) > 1:
+            if [*names, BACKGROUND].count(table.name) > 1:
                 raise ValueError(f"two [[rates]] tables have the name '{table.name}'")
             dates = [d for d in (self.start, table.start, table.end, self.end) if d]
             if dates != sorted(dates):
@@ -109,6 +173,23 @@ class Study(Settings):
     def rate_tables(self) -> list[Rates]:
         """A study with outcomes and no table gets them by year."""
         return self.rates or ([Rates(name="by_year")] if self.outcomes else [])
+
+    def at_site(self, site: Site, without: Sequence[str] = ()) -> "Study":
+        """With the site's age bands, and without the designs for which it has no data."""
+        rates, design = (
+            self.rates,
+            None if "observed_expected" in without else self.observed_expected,
+        )
+        if site.age_bands:
+            bands = {"age_bands": site.age_bands}
+            rates = [
+                table.model_copy(update=bands) if table.age_bands else table for table in rates
+            ]
+            design = design.model_copy(update=bands) if design else None
+        end = self.end
+        if without and rates and all(table.end for table in rates):
+            end = max(table.end for table in rates if table.end)
+        return self.model_copy(update={"rates": rates, "observed_expected": design, "end": end})
 
     def concepts_of(self, outcome: str) -> list[str]:
         return self.outcomes[outcome].concepts or [outcome]

@@ -107,6 +107,45 @@ WITH story AS (
     FROM lost_intervals
     WHERE person_id = {{ id }}
 {% endif %}
+{% if study.observed_expected %}
+
+    UNION ALL
+
+    SELECT 7, 'dose', dose_date, NULL, CONCAT(
+        dose_days.brand, CASE WHEN records > 1 THEN ', from ' || records || ' records' END, ': ', CASE
+            WHEN exclusion IS NOT NULL THEN 'left out: ' || LOWER(step)
+            WHEN dose_number IS NULL THEN 'left out: too soon after the last kept dose'
+            WHEN dose_number > max_doses THEN 'left out: beyond the highest dose number'
+            ELSE CONCAT('dose ', dose_number, ', profile ', profile, CASE WHEN is_renumbered
+                THEN ', though recorded as dose ' || recorded_number END)
+        END
+    )
+    FROM dose_days
+    CROSS JOIN vaccine_settings
+    LEFT JOIN spaced_doses USING (person_id, dose_date)
+    LEFT JOIN dose_attrition_counts ON exclusion = step_number
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 7, 'dose', NULL, NULL, 'A dose was given outside observation, so others may be missing'
+    FROM person_doses
+    WHERE person_id = {{ id }} AND has_unobserved_dose
+
+    UNION ALL
+
+    SELECT 8, 'exposed', start_date, end_date,
+        CONCAT(profile, ', days ', start_date - dose_date, ' to ', end_date - dose_date)
+    FROM exposed_intervals
+    WHERE person_id = {{ id }}
+
+    UNION ALL
+
+    SELECT 8, 'exposed', case_date, NULL,
+        CONCAT(outcome, ', patient type ' || NULLIF(patient_type, 'all'), ': a case on day ', day_number, ' of ', profile)
+    FROM exposed_cases
+    WHERE person_id = {{ id }}
+{% endif %}
 )
 
 SELECT

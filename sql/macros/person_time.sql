@@ -1,9 +1,11 @@
 {#
   The days in the intervals of `relation` (keys, sex, birth_date, start_date, end_date; both
-  ends count; within the study window), by keys, sex, first_age and slice_start. With `weight`,
-  an interval stands for that column's number of persons. Continues a WITH, and ends the step.
+  ends count; within the study window), by keys, sex, first_age and slice_start. Slices are those
+  of the calendar or, with `since`, of the days since that column's date (window_days).
+  Continues a WITH, and ends the step.
 #}
-{% macro person_time(relation, keys=[], weight=none) -%}
+{% macro person_time(relation, keys=[], since=none) -%}
+{% set axis = "window_days" if since else "calendar" %}
 {% set strata = keys + ["sex", "first_age"] %}
 -- An interval is cut only where the person changes age band.
 pieces AS (
@@ -13,7 +15,9 @@ pieces AS (
 {% endfor %}
         intervals.sex,
         age_spans.first_age,
-        {{ "intervals." ~ weight if weight else "1" }} AS persons,
+{% if since %}
+        intervals.{{ since }} AS origin_date,
+{% endif %}
         GREATEST(intervals.start_date, age_spans.first_date) AS first_date,
         LEAST(intervals.end_date, age_spans.last_date) AS last_date
     FROM {{ relation }} AS intervals
@@ -30,7 +34,10 @@ changes AS (
         pieces.{{ key }},
 {% endfor %}
         CASE WHEN signs.sign = 1 THEN pieces.first_date ELSE pieces.last_date + 1 END AS change_date,
-        signs.sign * pieces.persons AS change
+{% if since %}
+        pieces.origin_date,
+{% endif %}
+        signs.sign AS change
     FROM pieces
     CROSS JOIN (VALUES (1), (-1)) AS signs (sign)
 ),
@@ -40,12 +47,17 @@ slice_changes AS (
 {% for key in strata %}
         changes.{{ key }},
 {% endfor %}
-        calendar.slice_start,
+        {{ axis }}.slice_start,
         SUM(changes.change) AS net_change,
-        SUM(changes.change * calendar.days_into_slice) AS days_before_changes
+        SUM(changes.change * {{ axis }}.days_into_slice) AS days_before_changes
     FROM changes
+{% if since %}
+    INNER JOIN window_days
+        ON DATE_DIFF('day', changes.origin_date, changes.change_date) = window_days.day_number
+{% else %}
     INNER JOIN calendar
         ON changes.change_date = calendar.calendar_date
+{% endif %}
     GROUP BY ALL
 ),
 
@@ -55,8 +67,8 @@ grid AS (
 {% for key in strata %}
         strata.{{ key }},
 {% endfor %}
-        calendar.slice_start,
-        calendar.slice_days
+        {{ axis }}.slice_start,
+        {{ axis }}.slice_days
     FROM (
         SELECT
 {% for key in strata %}
@@ -66,8 +78,8 @@ grid AS (
         FROM slice_changes
         GROUP BY ALL
     ) AS strata
-    CROSS JOIN calendar
-    WHERE calendar.days_into_slice = 0 AND calendar.slice_start >= strata.first_slice_start
+    CROSS JOIN {{ axis }}
+    WHERE {{ axis }}.days_into_slice = 0 AND {{ axis }}.slice_start >= strata.first_slice_start
 ),
 
 -- The running sum is the number at risk on a slice's last day. Take it for all the slice's

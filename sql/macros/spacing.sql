@@ -1,13 +1,17 @@
 {#
   Keeps each group's first date, then each date that lies at least `gap_days` after the last
   kept one. `relation` has one row per `keys` and `date`. `gap_days` is at least 1, and may use
-  kept.ordinal and the keys. Defines the CTE `kept` (keys, date, ordinal) in a WITH RECURSIVE.
+  kept.ordinal and the keys. With `label`, `trail` strings together the label and ordinal of each
+  date kept so far; `carried` columns come along. Defines the CTE `kept` (keys, date, ordinal) in a WITH RECURSIVE.
 #}
-{% macro spacing(relation, keys, date, gap_days) -%}
+{% macro spacing(relation, keys, date, gap_days, label=none, carried=[]) -%}
 sequenced AS (
     SELECT
 {% for key in keys %}
         {{ key }},
+{% endfor %}
+{% for column in carried %}
+        {{ column }},
 {% endfor %}
         {{ date }},
         LAG({{ date }}) OVER (PARTITION BY {{ keys | join(", ") }} ORDER BY {{ date }}) AS previous_date
@@ -19,6 +23,12 @@ kept AS (
 {% for key in keys %}
         {{ key }},
 {% endfor %}
+{% for column in carried %}
+        {{ column }},
+{% endfor %}
+{% if label %}
+        CONCAT({{ label }}, '1') AS trail,
+{% endif %}
         {{ date }},
         1 AS ordinal
     FROM sequenced
@@ -31,6 +41,12 @@ kept AS (
 {% for key in keys %}
         kept.{{ key }},
 {% endfor %}
+{% for column in carried %}
+        sequenced.{{ column }},
+{% endfor %}
+{% if label %}
+        CONCAT(kept.trail, sequenced.{{ label }}, kept.ordinal + 1) AS trail,
+{% endif %}
         sequenced.{{ date }},
         kept.ordinal + 1 AS ordinal
     FROM kept

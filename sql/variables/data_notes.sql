@@ -38,7 +38,7 @@ WITH notes AS (
         CASE WHEN has_code THEN COALESCE(vocabulary, '(blank)') ELSE '' END AS subject,
         records
     FROM event_records
-{% if study.events.patient_types or study.events.bundle_stays %}
+{% if study.events.uses_types %}
 
     UNION ALL
 

@@ -1,6 +1,7 @@
 {% from "macros/keys.sql" import code_key, vocabulary_key %}
 {% from "macros/text.sql" import clean %}
-{% set has_meaning = "meaning_of_event" in sources.EVENTS.need.required %}
+{% set has_meaning = study.events.uses_types or site.excluded_meanings %}
+{% set by_length = has_meaning and site.inpatient_min_days is not none %}
 {% set has_stays = study.events.bundle_stays %}
 -- event_records
 -- Grain: one row per group of like records, with their number.
@@ -17,11 +18,36 @@ stems AS (
     CROSS JOIN shortest
 ),
 
+{% if by_length %}
+-- Where the meaning gives no patient type, the length of the contact does.
+typed AS (
+    SELECT
+        events.file_number,
+        events.is_unreadable,
+        events.records,
+        events.person_id,
+        events.start_date_record,
+        events.end_date_record,
+        events.event_code,
+        events.event_record_vocabulary,
+        CASE
+            WHEN meanings.is_excluded OR meanings.record_type <> '99' THEN events.meaning_of_event
+            WHEN events.end_date_record >= events.start_date_record + {{ site.inpatient_min_days | literal }}
+                THEN '(long contact)'
+            WHEN events.end_date_record >= events.start_date_record THEN '(short contact)'
+            ELSE events.meaning_of_event
+        END AS meaning_of_event
+    FROM staged_events AS events
+    LEFT JOIN meanings
+        ON LOWER(TRIM(events.meaning_of_event)) = meanings.meaning
+),
+
+{% endif %}
 stemmed AS (
     SELECT
         events.*,
         UPPER(LEFT(events.event_code, shortest.stem_length)) AS stem
-    FROM staged_events AS events
+    FROM {{ "typed" if by_length else "staged_events" }} AS events
     CROSS JOIN shortest
 ),
 

@@ -4,15 +4,30 @@
 --        types; it stands here once. Masking needs this to know how the tables hang together.
 WITH illnesses AS (
     SELECT
-        outcome,
-        slice_start,
-        sex,
-        first_age,
-        CAST(SUM(CASE WHEN patient_type IN ('all', '99') THEN 1 ELSE 1 << CAST(patient_type AS INTEGER) END) AS BIGINT)
-            AS patient_type_bits,
-        COALESCE(MIN(CASE WHEN patient_type IN ('all', '5') THEN code_number END), 0) AS code_number
-    FROM placed_cases
-    GROUP BY outcome, person_id, case_date, slice_start, sex, first_age
+        placed.outcome,
+        placed.slice_start,
+        placed.sex,
+        placed.first_age,
+{% if study.observed_expected %}
+        COALESCE(MIN(exposed.profile), '') AS profile,
+        COALESCE(MIN(exposed.slice_start), -1) AS window_slice_start,
+{% else %}
+        '' AS profile,
+        -1 AS window_slice_start,
+{% endif %}
+        CAST(SUM(
+            CASE WHEN placed.patient_type IN ('all', '99') THEN 1 ELSE 1 << CAST(placed.patient_type AS INTEGER) END
+        ) AS BIGINT) AS patient_type_bits,
+        COALESCE(MIN(CASE WHEN placed.patient_type IN ('all', '5') THEN placed.code_number END), 0) AS code_number
+    FROM placed_cases AS placed
+{% if study.observed_expected %}
+    LEFT JOIN exposed_cases AS exposed
+        ON placed.outcome = exposed.outcome
+        AND placed.patient_type = exposed.patient_type
+        AND placed.person_id = exposed.person_id
+        AND placed.case_date = exposed.case_date
+{% endif %}
+    GROUP BY placed.outcome, placed.person_id, placed.case_date, placed.slice_start, placed.sex, placed.first_age
 )
 
 SELECT

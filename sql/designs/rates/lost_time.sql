@@ -1,4 +1,13 @@
 {% from "macros/person_time.sql" import person_time %}
 -- lost_time
 -- Grain: one row per outcome, patient_type, sex, first_age and slice_start that loses any days.
-WITH {{ person_time("lost_intervals", ["outcome", "patient_type"]) }}
+WITH lost AS (
+    SELECT *
+    FROM lost_intervals
+{% if "POPULATION" in sources %}
+    -- Time that comes from counts belongs to nobody, so no case takes any away.
+    WHERE FALSE
+{% endif %}
+),
+
+{{ person_time("lost", ["outcome", "patient_type"]) }}

@@ -1,0 +1,165 @@
+"""Expected cases: each stratum's days times its background rate, and the sums of those."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cdm_engine.designs import strata
+from cdm_engine.designs.observed_expected import BY_DOSE, BY_PROFILE, KEYS, last_dose
+from cdm_engine.designs.outcomes import COMBINED
+from cdm_engine.designs.rates import PER
+from cdm_engine.errors import InputError
+from cdm_engine.results import ALL, Masked
+from cdm_engine.study.settings import MAX_AGE
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import ObservedExpected, Study
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_STRATUM = ["outcome", "patient_type", "sex", "age_band"]
+
+
+def _is_finest(frame: pd.DataFrame, design: ObservedExpected) -> NDArray[np.bool_]:
+    is_band = (frame["age_band"] != ALL) | (not design.age_bands)
+    return ((frame["sex"] != ALL) & is_band).to_numpy()
+
+
+def background_from_counts(frame: pd.DataFrame, design: ObservedExpected) -> pd.DataFrame:
+    """Per stratum: the rate per day, what one case adds to it, and the row that it comes from."""
+    rows = frame[_is_finest(frame, design) & (frame["person_days"] > 0)]
+    return rows[_STRATUM].assign(
+        daily_rate=rows["cases"] / rows["person_days"],
+        per_case=(rows["cases"] > 0) / rows["person_days"],
+        row=rows.index,
+    )
+
+
+def background_from_file(given: pd.DataFrame, study: Study) -> pd.DataFrame:
+    design = study.observed_expected
+    assert design
+    bands = strata.bands(design.age_bands)
+    rows = []
+    for rate in given.to_dict("records"):
+        kind = rate["patient_type"]
+        if kind in (ALL, COMBINED):
+            kind = COMBINED if study.events.patient_types else ALL
+        for band, first, last in bands[:-1] or bands:
+            last = min(last, MAX_AGE)
+            if rate["first_age"] <= first and last <= rate["last_age"]:
+                daily = rate["rate"] / PER / study.days_per_year
+                rows.append((rate["outcome"], kind, rate["sex"], band, daily, 0.0, -1))
+            elif rate["first_age"] <= last and first <= rate["last_age"]:
+                raise InputError(
+                    f"{design.background_file}: a rate of {rate['outcome']} covers only part of "
+                    f"the age band {band}. Set age_bands to the file's bands."
+                )
+    frame = pd.DataFrame(rows, columns=[*_STRATUM, "daily_rate", "per_case", "row"])
+    return frame.drop_duplicates(_STRATUM)
+
+
+@dataclass
+class Sums:
+    """The rows of a result table as sums of strata: `strata[i]` counts towards `rows[i]`."""
+
+    expectation: "Expectation"
+    size: int
+    rows: Ints
+    strata: Ints
+    is_one_band: NDArray[np.bool_]
+
+    def _sum(self, values: NDArray[np.generic]) -> Floats:
+        return np.bincount(self.rows, values[self.strata].astype(float), self.size).astype(float)
+
+    def columns(self) -> dict[str, Floats]:
+        """One stratum with no background rate leaves the whole sum blank; it is never a zero.
+
+        An exact sum would give away masked background counts, so there are bounds too. They lie
+        as far apart as `min_cell_count` background cases would move the sum, or further.
+        """
+        own = self.expectation
+        expected = self._sum(own.expected)
+        one_case = np.zeros(self.size)
+        np.maximum.at(one_case, self.rows, own.per_case[self.strata])
+        step = _round_up(one_case * own.blur)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            below = np.floor(expected / step)
+            low, high = (
+                np.where(step > 0, np.round(n * step, 12), expected) for n in (below, below + 1)
+            )
+        # Bounds on few strata, from many windows, would together pin their background counts.
+        is_open = (step > 0) & self.is_one_band
+        return {
+            "expected": expected,
+            "expected_min": np.where(is_open, np.nan, low),
+            "expected_max": np.where(is_open, np.nan, high),
+        }
+
+    def rest_on_masked(self, masked: Masked) -> NDArray[np.bool_]:
+        rows = self.expectation.background_rows
+        if not (rows >= 0).any():
+            return np.zeros(self.size, bool)
+        is_masked = masked("background_rates", "cases") | masked("background_rates", "person_days")
+        return self._sum(is_masked[rows] & (rows >= 0)) > 0
+
+
+def _round_up(values: Floats) -> Floats:
+    """To the next of 1, 2, 5, 10, 20, ...; 0 stays."""
+    power = 10.0 ** np.floor(np.log10(np.where(values > 0, values, 1)))
+    return np.select([values == 0, values <= 2 * power, values <= 5 * power], [0, 2, 5], 10) * power
+
+
+class Expectation:
+    def __init__(
+        self, counts: pd.DataFrame, background: pd.DataFrame, design: ObservedExpected, site: Site
+    ) -> None:
+        self._counts = counts
+        self._fine = counts[_is_finest(counts, design)]
+        own = self._fine[_STRATUM].merge(background, "left", _STRATUM)
+        days = self._fine["person_days"].to_numpy(float)
+        # Cases with no exposed time at all can only come from a gap in the uptake counts.
+        is_empty = (days == 0) & (self._fine["observed"] == 0).to_numpy()
+        rate = np.where(days > 0, own["daily_rate"].to_numpy(float), np.nan)
+        self.expected = np.where(is_empty, 0.0, days * rate)
+        self.per_case = days * own["per_case"].to_numpy(float, na_value=0)
+        self.background_rows = own["row"].to_numpy(float, na_value=-1).astype(np.int64)
+        self.blur = max(site.min_cell_count * (site.min_cell_count > 1), site.round_to or 0)
+
+    def without_background(self) -> list[str]:
+        rows = self._fine[np.isnan(self.expected)]
+        return sorted(
+            set("sex " + rows["sex"].astype(str) + ", age " + rows["age_band"].astype(str))
+        )
+
+    def by_profile(self) -> Sums:
+        is_banded = (self._fine["age_band"] != ALL).any()
+        return self._sums(
+            self._counts, self._fine, BY_PROFILE, ["sex", "age_band"][: 1 + is_banded]
+        )
+
+    def by_dose(self, counts: pd.DataFrame) -> Sums:
+        profiles = self._fine["profile"]
+        fine = self._fine.assign(
+            brand=profiles.map(lambda profile: last_dose(profile)[0]),
+            dose=profiles.map(lambda profile: last_dose(profile)[1]),
+        )
+        return self._sums(counts, fine, BY_DOSE, ["brand", "dose"])
+
+    def _sums(self, table: pd.DataFrame, fine: pd.DataFrame, name: str, totals: list[str]) -> Sums:
+        """Finds each stratum's rows by number: its own, and every total over the `totals`."""
+        own, wanted = np.zeros(len(table), np.int64), np.zeros((1, len(fine)), np.int64)
+        for key in KEYS[name]:
+            labels = table[key].cat.categories
+            own = own * len(labels) + table[key].cat.codes.to_numpy()
+            codes, values = pd.factorize(fine[key])
+            choices = [labels.get_indexer(values)[codes]]
+            choices += [labels.get_indexer(pd.Index([ALL]))] * (key in totals)
+            wanted = np.concatenate([wanted * len(labels) + choice for choice in choices])
+        rows = pd.Index(own).get_indexer(pd.Index(wanted.ravel()))
+        every = np.tile(np.arange(len(fine)), len(wanted))
+        is_one_band = np.zeros(len(table), bool)
+        if "age_band" in table:
+            is_one_band = (table["age_band"] != ALL).to_numpy()
+        return Sums(self, len(table), rows, every, is_one_band)

@@ -1,0 +1,141 @@
+"""The form in which a site has its data, and the steps that stand in where it is not the CDM.
+
+Flat files and counts are brought to the shape of the CDM's tables, or of person-time, by the
+templates in sql/flat. Every other step is the same.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from cdm_engine.designs.design import Part
+from cdm_engine.errors import InputError
+from cdm_engine.instance.files import require_folder, table_files
+from cdm_engine.instance.flat import FLAT
+from cdm_engine.instance.layout import NoHeaderError, sniff
+from cdm_engine.instance.schema import Need, Table, cdm
+from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.templates import render
+
+_PROBLEMS = {
+    "blank": "has a blank or unreadable value. Fill in every column",
+    "sex": "has a sex other than F, M or O. Correct it, and leave out totals",
+    "age": "has an age that is not written like 20-39, 80+ or 7. Correct it, and leave out totals",
+    "band": "does not lie within one of the study's age bands. Give finer counts, or set "
+    "age_bands in the site file",
+    "overlap": "overlaps another row's ages. Remove the repeat or the total",
+    "profile": "has a profile that is not written like BNT1 or BNT1AZD2. Correct it",
+}
+
+
+@dataclass(frozen=True)
+class Form:
+    """The default is the CDM."""
+
+    flat: frozenset[str] = frozenset()
+    """The CDM tables whose files are flat ones, or that counts stand in for."""
+    has_population: bool = False
+    has_uptake: bool = False
+    has_vaccines: bool = True
+    has_cdm_source: bool = True
+
+
+def form_of(instance: Path) -> Form:
+    require_folder(instance)
+
+    def has(table: Table) -> bool:
+        return any(table_files(instance, table))
+
+    has_population = has(FLAT["POPULATION"]) and not has(cdm()["PERSONS"])
+    flat = {name for name in ("PERSONS", "EVENTS", "VACCINES") if _is_flat(instance, name)}
+    if has_population:
+        flat |= {"PERSONS", "EVENTS", "VACCINES"}
+    return Form(
+        frozenset(flat),
+        has_population,
+        has_uptake=has(FLAT["UPTAKE"]),
+        has_vaccines=has(cdm()["VACCINES"]) or has(FLAT["UPTAKE"]),
+        has_cdm_source=has(cdm()["CDM_SOURCE"]) or "PERSONS" not in flat,
+    )
+
+
+def _is_flat(instance: Path, name: str) -> bool:
+    def recognised(path: Path, table: Table) -> int:
+        try:
+            return len(set(sniff(path, table).columns) - {None})
+        except NoHeaderError:
+            return 0
+
+    for path in table_files(instance, cdm()[name])[0]:
+        as_cdm = recognised(path, cdm()[name])
+        as_flat = recognised(path, FLAT[f"FLAT_{name}"]) if as_cdm < 3 else 0
+        if as_cdm or as_flat:
+            return as_flat > max(as_cdm, 1)
+    return False
+
+
+def adapted(part: Part, form: Form) -> Part:
+    """The part, reading what the site has in place of the CDM tables that it asks for."""
+    asked = {source.name for source in part.sources}
+    who = ("sex", "dob") if form.has_population else ()
+    adapted = Part()
+
+    def use(name: str, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Source:
+        groups = (("aesi", "code"), ("dob", "age"))
+        one_of = tuple(group for group in groups if set(group) <= set(optional))
+        reported = ("id", "event_end", "patient_type")
+        adapted.sources.append(Source(Need(FLAT[name], required, (), optional, one_of, reported)))
+        return adapted.sources[-1]
+
+    replaced = set(form.flat & asked)
+    if "PERSONS" in replaced:
+        replaced.add("OBSERVATION_PERIODS")
+        if not form.has_population:
+            use("FLAT_PERSONS", ("id", "sex", "dob", "exit_date"), ("entry_date",))
+    if "EVENTS" in replaced or form.has_population:
+        rest = ("aesi", "code", "vocabulary", "event_end", "patient_type")
+        if form.has_population:
+            use("FLAT_EVENTS", ("event_start", "sex"), ("id", "dob", "age", *rest))
+        else:
+            use("FLAT_EVENTS", ("id", "event_start"), rest)
+    if "VACCINES" in replaced:
+        use("FLAT_VACCINES", ("id", "v_brand_dose", "v_date"), who)
+    if not form.has_cdm_source:
+        replaced.add("CDM_SOURCE")
+    adapted.stand_ins = {f"staged_{name.lower()}": f"flat/_{name.lower()}.sql" for name in replaced}
+
+    if form.has_population:
+        source = use("POPULATION", tuple(FLAT["POPULATION"].names))
+        adapted.stand_ins["followed_time"] = "flat/_followed_time.sql"
+        adapted.guards.append(("population_sizes", partial(_require_sound, source, "period")))
+        adapted.guards.append(("followed_time", partial(_require_every_year, source)))
+    if form.has_uptake and "VACCINES" in asked:
+        source = use("UPTAKE", tuple(FLAT["UPTAKE"].names))
+        adapted.stand_ins["exposed_time"] = "flat/_exposed_time.sql"
+        adapted.guards.append(("uptake_sizes", partial(_require_sound, source, "profile")))
+    kept = [source for source in part.sources if source.name not in replaced]
+    return Part(part.targets, part.settings, kept, part.guards) + adapted
+
+
+def _require_sound(source: Source, key: str, database: Database) -> None:
+    rows = database.table(f"{source.name.lower()}_sizes").dropna(subset="problem")
+    for row in rows.sort_values(["file_number", key, "age"]).head(1).to_dict("records"):
+        path = source.files[row["file_number"] - 1].layout.path
+        raise InputError(
+            f"{path}, the row for age {row['age']} and {key} {row[key]}: {_PROBLEMS[row['problem']]}."
+        )
+    for file in source.files:
+        if file.rejected_rows:
+            raise InputError(
+                f"{file.layout.path}: {file.rejected_rows} rows have the wrong number of fields, "
+                "and a denominator must be whole. Put numbers with commas in double quotes."
+            )
+
+
+def _require_every_year(source: Source, database: Database) -> None:
+    if years := sorted(year for (year,) in database.rows(render("local/missing_years.sql"))):
+        raise InputError(
+            f"{source.files[0].layout.path}: has no count for {', '.join(map(str, years))}, which "
+            "the study's tables cover. Add those years, or shorten the study."
+        )

@@ -1,0 +1,87 @@
+"""Drafting a site file."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from cdm_engine.checks.files import take_inventory
+from cdm_engine.designs.doses import kind_settings
+from cdm_engine.designs.population import site_name
+from cdm_engine.errors import InputError
+from cdm_engine.instance.schema import Need
+from cdm_engine.jobs import Place
+from cdm_engine.pipeline.database import Database, Limits, within_means
+from cdm_engine.pipeline.reader import Reader
+from cdm_engine.pipeline.runner import run_steps
+from cdm_engine.pipeline.steps import plan
+from cdm_engine.release.workspace import writing
+from cdm_engine.study.draft import Survey, draft
+from cdm_engine.study.protocol import load_protocol
+from cdm_engine.study.site import Site
+
+_COLUMNS = {
+    "CDM_SOURCE": ("data_source_name", "data_access_provider_name"),
+    "METADATA": ("type_of_metadata", "values"),
+    "OBSERVATION_PERIODS": ("person_id", "op_meaning"),
+    "EVENTS": ("person_id", "meaning_of_event", "event_record_vocabulary"),
+    "VACCINES": ("person_id", "vx_atc", "vx_type", "vx_manufacturer"),
+}
+
+
+def init(instance: Place, out: Place = "site.toml") -> pd.DataFrame:
+    """Write a draft site file. Returns what was found: kind, value and rows."""
+    out = Path(out)
+    if out.exists():
+        raise InputError(f"{out}: already exists. Remove it, or choose another --out.")
+    with writing(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="cdm-engine-") as scratch:
+            survey = _survey(Path(instance), Path(scratch))
+        out.write_text(draft(survey), encoding="utf-8")
+    found = {
+        "meaning": survey.meanings,
+        "vocabulary": survey.vocabularies,
+        "period meaning": survey.period_meanings,
+        **{f"brand {brand}": spellings for brand, spellings in survey.brands.items()},
+    }
+    rows = [(kind, *item) for kind, counts in found.items() for item in sorted(counts.items())]
+    return pd.DataFrame(rows, columns=["kind", "value", "rows"])
+
+
+def _survey(instance: Path, scratch: Path) -> Survey:
+    sources = {s.name: s for s in take_inventory(instance).sources if s.name in _COLUMNS}
+    for name, source in sources.items():
+        source.need = Need(source.need.table, optional=_COLUMNS[name])
+        source.scan = None if name == "VACCINES" else f"seen_{name.lower()}"
+    targets = [source.scan or "vaccine_kinds" for source in sources.values()]
+    site, vaccine = Site(max_unreadable_share=1.0), load_protocol("gvdn").study.vaccine
+    assert vaccine
+    with (
+        Reader(instance, sources, site, scratch / "reading", Limits()) as reader,
+        Database(scratch / "survey.duckdb", Limits(), reader.variables) as database,
+        within_means(scratch, "init"),
+    ):
+        run_steps(partial(plan, targets, kind_settings(vaccine, site), sources), database, reader)
+        tables = {name: database.table(step) for name, step in zip(sources, targets, strict=True)}
+
+    def counts(frame: pd.DataFrame | None, column: str) -> dict[str, int]:
+        if frame is None:
+            return {}
+        return {str(v): int(n) for v, n in frame.groupby(column)["records"].sum().items() if v}
+
+    brands = {}
+    if (kinds := tables.get("VACCINES")) is not None:
+        groups = kinds[kinds["is_study_vaccine"]].groupby("brand")
+        brands = {str(brand): counts(rows, "vx_manufacturer") for brand, rows in groups}
+    metadata = tables["METADATA"]
+    declared = metadata.loc[metadata["type_of_metadata"] == "subpopulations", "values"].dropna()
+    return Survey(
+        site_name(tables["CDM_SOURCE"]),
+        counts(tables.get("EVENTS"), "meaning_of_event"),
+        counts(tables.get("EVENTS"), "event_record_vocabulary"),
+        brands,
+        counts(tables["OBSERVATION_PERIODS"], "op_meaning"),
+        sorted({name for names in declared for name in names.split()}),
+    )

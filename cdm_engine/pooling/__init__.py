@@ -1,0 +1,1 @@
+"""Bringing the sites' shared results together."""

@@ -1,0 +1,157 @@
+const page = JSON.parse(document.getElementById("data").textContent);
+const TITLES = { age_band: "Age", patient_type: "Patient type", window: "Days", profile: "Dose profile" };
+
+const named = (key, value) => (Object.hasOwn(page.names[key] ?? {}, value) ? page.names[key][value] : value);
+
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+// The rows of the one pack that holds the chosen values.
+async function openPack(table, chosen) {
+  const pack = table.packs[table.packed_by.map((key) => table.options[key].indexOf(chosen[key])).join()];
+  if (!pack) return [];
+  const bytes = Uint8Array.from(atob(pack), (letter) => letter.charCodeAt(0));
+  const columns = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return columns.site.map((_, position) =>
+    Object.fromEntries(
+      Object.entries(columns).map(([name, values]) => [name, table.options[name]?.[values[position]] ?? values[position]]),
+    ),
+  );
+}
+
+// The rows that agree with what is chosen, in everything but the `free` keys.
+const matching = (rows, chosen, ...free) =>
+  rows.filter((row) => Object.keys(chosen).every((key) => free.includes(key) || row[key] === chosen[key]));
+
+const pooledLast = (rows) => [...rows].sort((a, b) => (a.site === page.pooled) - (b.site === page.pooled));
+
+// Marks for a chart. An interval with no upper bound, or one of 0 on a log scale, is cut at the edge.
+function marks(rows, label, estimate, isLog = false) {
+  const known = rows.filter((row) => row.lower != null);
+  const values = known
+    .flatMap((row) => [row.lower, row.upper, row[estimate + "_min"]])
+    .filter((value) => value != null && (!isLog || value > 0));
+  const [floor, ceiling] = [isLog ? Math.min(1, ...values) / 2 : -Infinity, Math.max(isLog ? 1 : 0, ...values) * 1.2];
+  return known.map((row) => ({
+    name: row[label],
+    is_pooled: row.site === page.pooled,
+    is_open: row.upper == null,
+    lower: Math.max(row.lower, floor),
+    upper: row.upper ?? ceiling,
+    least: Math.max(row[estimate + "_min"], floor),
+    most: Math.max(row[estimate + "_max"] ?? row[estimate + "_min"], floor),
+    text: `${span(row, estimate)} (${interval(row)})`,
+  }));
+}
+
+const PANELS = {
+  ratios: (rows, chosen) => {
+    const grid = matching(rows, chosen, "outcome", "profile");
+    const bySite = pooledLast(matching(rows, chosen, "site"));
+    return {
+      charts: {
+        heat: ["heat", grid.map((row) => ({ ...row, name: named("outcome", row.outcome) }))],
+        forest: ["forest_ratio", marks(bySite, "site", "ratio", true)],
+      },
+      header: ["Site", "Observed", "Expected", "Ratio", "95% interval"],
+      body: bySite.map((row) => [row.site, span(row, "observed"), span(row, "expected"), span(row, "ratio"), interval(row)]),
+      shown: [...bySite, ...grid],
+    };
+  },
+  rates: (rows, chosen) => {
+    const [byAge, byPeriod] = ["age_band", "period"].map((key) => matching(rows, chosen, key).filter((row) => row[key] !== "all"));
+    const bySite = pooledLast(matching(rows, chosen, "site"));
+    return {
+      charts: {
+        age: ["along", marks(byAge, "age_band", "rate")],
+        period: ["along", marks(byPeriod, "period", "rate")],
+        forest: ["forest_rate", marks(bySite, "site", "rate")],
+      },
+      header: ["Site", "Cases", "Person-years", "Rate", "95% interval"],
+      body: bySite.map((row) => [row.site, span(row, "cases"), short(row.person_years), span(row, "rate"), interval(row)]),
+      shown: [...bySite, ...byAge, ...byPeriod],
+    };
+  },
+  estimates: (rows, chosen) => {
+    const bySite = pooledLast(matching(rows, chosen));
+    const isRatio = chosen.measure !== "risk_difference";
+    const points = bySite.map((row) => ({ ...row, estimate_min: row.estimate, estimate_max: row.estimate }));
+    const prediction = (row) => interval({ lower: row.prediction_lower, upper: row.prediction_upper });
+    return {
+      charts: { forest: [isRatio ? "forest_ratio" : "forest_difference", marks(points, "site", "estimate", isRatio)] },
+      header: ["Site", "Estimate", "95% interval", "Weight %", "Residual", "DFBETAS", "I\u00b2 %", "Prediction interval", "Note"],
+      body: bySite.map((row) => [
+        row.site, short(row.estimate), interval(row), short(row.weight), short(row.rstudent, 2), short(row.dfbetas, 2),
+        short(row.i2), prediction(row), row.site === page.pooled ? "" : row.note,
+      ]),
+      shown: bySite,
+    };
+  },
+};
+
+function asCsv(rows) {
+  const field = (value) =>
+    typeof value !== "string" ? (value ?? "") : `"${(/^'*[=+@\t\r-]/.test(value) ? "'" : "") + value.replaceAll('"', '""')}"`;
+  const columns = Object.keys(rows[0] ?? {});
+  return [columns, ...rows.map((row) => columns.map((name) => field(row[name])))].map((line) => line.join() + "\n").join("");
+}
+
+function setUpPanel(name, table) {
+  const panel = document.getElementById(name + "-panel");
+  const keys = Object.keys(table.options).filter((key) => name !== "estimates" || key !== "site");
+  const selects = {};
+  const first = { ...page.first, exposure: page.first.profile, stratum: `patient type ${page.first.patient_type}, days ${page.first.window}` };
+  const choose = (key, values, wanted) => {
+    selects[key].replaceChildren(...values.map((value) => new Option(named(key, value), value)));
+    selects[key].value = [wanted, first[key], "all", "5", values[0]].find((value) => values.includes(value));
+    selects[key].parentElement.style.display = values.length > 1 ? "" : "none";
+  };
+  for (const key of keys) {
+    const label = element("label", TITLES[key] ?? key[0].toUpperCase() + key.slice(1));
+    selects[key] = label.appendChild(Object.assign(element("select"), { name: key }));
+    panel.querySelector(".filters").append(label);
+    choose(key, table.options[key]);
+  }
+
+  let shown = [];
+  let views = [];
+  async function update() {
+    const chosen = () => Object.fromEntries(keys.map((key) => [key, selects[key].value]));
+    const rows = await openPack(table, chosen());
+    // Offer only what exists, given the choices to the left.
+    let left = rows;
+    for (const key of keys.filter((key) => left.length && !table.packed_by.includes(key))) {
+      const present = new Set(left.map((row) => row[key]));
+      choose(key, table.options[key].filter((value) => present.has(value)), selects[key].value);
+      left = left.filter((row) => row[key] === selects[key].value);
+    }
+    const view = PANELS[name](rows, chosen());
+    shown = [...new Set(view.shown)];
+    const line = (tag, cells) => {
+      const row = element("tr");
+      row.append(...cells.map((cell, position) => element(tag, cell ?? "", position && position < 8 ? "n" : "")));
+      return row;
+    };
+    panel.querySelector("thead").replaceChildren(line("th", view.header));
+    panel.querySelector("tbody").replaceChildren(...view.body.map((cells) => line("td", cells)));
+    views.forEach((drawn) => drawn.finalize());
+    views = [];
+    for (const [chart, [spec, data]] of Object.entries(view.charts)) {
+      const place = panel.querySelector(`[data-name="${chart}"]`);
+      if (data.length) views.push(await drawChart(place, spec, data));
+      else place.replaceChildren(element("p", "Nothing can be shown for this choice.", "empty"));
+    }
+  }
+
+  // Updates wait for each other, so that a slow one cannot overwrite a later one.
+  const refresh = () => (window.chartsDrawn = window.chartsDrawn.then(update, update));
+  panel.querySelector(".filters").addEventListener("change", refresh);
+  panel.querySelector("button").addEventListener("click", () => {
+    const href = URL.createObjectURL(new Blob([asCsv(shown)], { type: "text/csv" }));
+    Object.assign(element("a"), { href, download: name + ".csv" }).click();
+  });
+  refresh();
+}
+
+for (const [name, table] of Object.entries(page.tables)) setUpPanel(name, table);

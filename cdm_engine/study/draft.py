@@ -1,0 +1,111 @@
+"""A commented site file, drafted from what an instance holds."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cdm_engine.study.site import PATIENT_TYPES, Site
+
+_MOST_LISTED = 100
+_HINTS = {
+    "emergency": r"emergen|urgen|\ber\b|\bed\b",
+    "outpatient": r"outpat|oupat|special|ambulat",
+    "inpatient": r"hosp|inpat|admi[st]|discharg",
+    "primary_care": r"primary.?care|\bgp\b|general.?pract",
+}
+_EDITIONS = {"ICD10": r"icd[-_ ]?10.+", "ICD9CM": r"icd[-_ ]?9(?!.*proc)(?!cm$).*"}
+
+Counts = Mapping[str, int]
+
+
+@dataclass
+class Survey:
+    """Values found, each with its number of rows."""
+
+    name: str
+    meanings: Counts = field(default_factory=dict)
+    vocabularies: Counts = field(default_factory=dict)
+    brands: Mapping[str, Counts] = field(default_factory=dict)
+    period_meanings: Counts = field(default_factory=dict)
+    subpopulations: list[str] = field(default_factory=list)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(re.sub(r"[\x00-\x1f\x7f]", " ", text)[:500], ensure_ascii=False)
+
+
+def _listed(counts: Counts) -> list[str]:
+    values = sorted(counts, key=lambda value: (-counts[value], value))
+    lines = [f"#   {_quoted(value)}: {counts[value]:,} rows" for value in values[:_MOST_LISTED]]
+    return lines + [f"#   and {len(values) - _MOST_LISTED:,} more"] * (len(values) > _MOST_LISTED)
+
+
+def _section(about: str, counts: Counts) -> list[str]:
+    return [f"# {about}", *_listed(counts)] if counts else []
+
+
+def draft(survey: Survey) -> str:
+    """Valid as it stands. What is only a guess is left as a comment."""
+    lines = [
+        "# A draft: read it through, then pass it with --site. Its comments hold true counts,",
+        "# so it stays at the site; share/ gets the settings alone.",
+        "",
+        "format = 1",
+        f"name = {_quoted(survey.name)}",
+        "",
+        "min_cell_count = 5   # counts from 1 to below this are masked in share/",
+        "# round_to = 5       # round the shared counts, and hide no further cells",
+        "# age_bands = [0, 20, 40, 60, 80]   # wider than the study's, where cases are few",
+        "# max_gap_days = 0   # uncovered days that are bridged; by default the study's",
+        '# date_order = "dmy" # for dates like 04/07/2021',
+        "",
+        "excluded_meanings = []   # meanings of EVENTS that never make a case",
+        "",
+        *_patient_types(survey.meanings),
+        "",
+        *_vocabularies(survey.vocabularies),
+        "",
+        *_brands(survey.brands),
+        "",
+        *_section("Meanings of observation periods. Studies use them all:", survey.period_meanings),
+    ]
+    if survey.subpopulations:
+        names = ", ".join(map(_quoted, survey.subpopulations))
+        lines.append(
+            f"# METADATA declares the subpopulations {names}. Studies do not split by them."
+        )
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _patient_types(meanings: Counts) -> list[str]:
+    known = Site().patient_types.by_meaning()
+    unknown = {meaning: n for meaning, n in meanings.items() if meaning.lower() not in known}
+    lines = ["[patient_types]"]
+    guessed: set[str] = set()
+    for kind, code in PATIENT_TYPES.items():
+        own = sorted(meaning for meaning in meanings if known.get(meaning.lower()) == code)
+        lines.append(f"{kind} = [{', '.join(map(_quoted, own))}]")
+    for kind, hint in _HINTS.items():
+        likely = {
+            m for m in unknown if re.search(hint, m.replace("_", " "), re.IGNORECASE)
+        } - guessed
+        guessed |= likely
+        lines += [f"# Perhaps {kind}: {', '.join(map(_quoted, sorted(likely)))}"] * bool(likely)
+    return lines + _section("These count as type 99 until they are added above:", unknown)
+
+
+def _vocabularies(vocabularies: Counts) -> list[str]:
+    lines = ["[vocabularies]", "# A code list's vocabulary = the other names that it has here."]
+    for vocabulary, pattern in _EDITIONS.items():
+        names = sorted(name for name in vocabularies if re.fullmatch(pattern, name, re.IGNORECASE))
+        lines += [f"# {vocabulary} = [{', '.join(map(_quoted, names))}]"] * bool(names)
+    return lines + _section("Found in EVENTS:", vocabularies)
+
+
+def _brands(brands: Mapping[str, Counts]) -> list[str]:
+    lines = ["[brands]", '# A brand code = its spellings here, like BNT = ["Local name"].']
+    for brand, spellings in sorted(brands.items()):
+        about = "Not recognised" if brand == "UNK" else f"Recognised as {brand}"
+        lines += _section(f"{about}, among COVID-19 vaccines:", spellings)
+    return lines

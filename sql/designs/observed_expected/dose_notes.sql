@@ -1,0 +1,48 @@
+-- dose_notes
+-- Grain: one row per note and subject: the run's warnings about doses.
+WITH notes AS (
+    SELECT
+        CASE
+            WHEN is_study_vaccine AND brand = 'UNK' THEN 'unknown_brand'
+            WHEN NOT is_study_vaccine AND vx_atc = '' THEN 'vaccine_without_atc'
+        END AS note,
+        CASE
+            WHEN is_study_vaccine THEN COALESCE(NULLIF(vx_manufacturer, ''), '(blank)')
+            ELSE COALESCE(NULLIF(vx_type, ''), '(blank)')
+        END AS subject,
+        records
+    FROM vaccine_kinds
+
+    UNION ALL
+
+    SELECT
+        'brand_conflict' AS note,
+        '' AS subject,
+        COUNT(*) AS records
+    FROM dose_days
+    WHERE has_brand_conflict AND exclusion IS NULL
+
+    UNION ALL
+
+    SELECT
+        'dose_renumbered' AS note,
+        '' AS subject,
+        COUNT(*) AS records
+    FROM doses
+    WHERE is_renumbered
+
+    UNION ALL
+
+    SELECT
+        'dose_outside_follow_up' AS note,
+        '' AS subject,
+        (SELECT COUNT(*) FROM doses) - (SELECT COUNT(*) FROM exposed_intervals WHERE start_date = dose_date) AS records
+)
+
+SELECT
+    note,
+    subject,
+    CAST(SUM(records) AS BIGINT) AS records
+FROM notes
+WHERE note IS NOT NULL AND records > 0
+GROUP BY ALL

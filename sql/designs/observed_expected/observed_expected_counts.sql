@@ -1,0 +1,17 @@
+{% from "macros/stratum_counts.sql" import stratum_counts %}
+-- observed_expected_counts
+-- Grain: one row per outcome, patient_type, profile, window, sex and age_band with any exposed
+--        time, with totals ('all') over sex and age. Age is that on each day.
+WITH {{ stratum_counts("exposed_time", "lost_exposed_time", "exposed_cases", "window_slices", "= '(background)'", ["profile"]) }}
+
+SELECT
+    outcome,
+    patient_type,
+    profile,
+    period AS "window",
+    period_days AS window_days,
+    sex,
+    age_band,
+    cases AS observed,
+    person_days
+FROM counts

@@ -1,0 +1,29 @@
+-- window_days
+-- Grain: one row per day_number, from the dose (day 0) to the end of the last window.
+-- Rule:  a slice is a run of days within which no window starts or ends.
+WITH numbers AS (
+    SELECT UNNEST(GENERATE_SERIES(0, last_day)) AS day_number
+    FROM (SELECT MAX(last_day) AS last_day FROM windows) AS span
+),
+
+edges AS (
+    SELECT first_day AS day_number FROM windows
+    UNION
+    SELECT last_day + 1 AS day_number FROM windows
+),
+
+sliced AS (
+    SELECT
+        numbers.day_number,
+        COALESCE(MAX(edges.day_number) OVER (ORDER BY numbers.day_number), 0) AS slice_start
+    FROM numbers
+    LEFT JOIN edges
+        ON numbers.day_number = edges.day_number
+)
+
+SELECT
+    day_number,
+    slice_start,
+    day_number - slice_start AS days_into_slice,
+    COUNT(*) OVER (PARTITION BY slice_start) AS slice_days
+FROM sliced

@@ -1,0 +1,13 @@
+-- staged_observation_periods
+-- Grain: one row per row of flat_lives that has a person and a birth date.
+-- Rule:  as in the GVDN protocol, a person is observed from birth, unless the file has an
+--        ENTRY_DATE, until EXIT_DATE. A blank exit is open.
+-- View:  renames columns.
+SELECT
+    person_id,
+    is_unreadable,
+    records,
+    exit_date AS op_end_date,
+    COALESCE(entry_date, birth_date) AS op_start_date
+FROM flat_lives
+WHERE person_id IS NOT NULL AND birth_date IS NOT NULL

@@ -1,0 +1,19 @@
+-- staged_persons
+{% if "FLAT_PERSONS" in sources %}
+-- Grain: one row per row of the flat PERSONS files, in the shape of the CDM's table.
+{% else %}
+-- Grain: one row per event or dose, in the shape of the CDM's PERSONS.
+-- Rule:  the site has no list of persons, so the only ones known are those with a record.
+{% endif %}
+-- View:  renames columns.
+SELECT
+    person_id,
+    records,
+    sex AS sex_at_instance_creation,
+    YEAR(birth_date) AS year_of_birth,
+    MONTH(birth_date) AS month_of_birth,
+    DAY(birth_date) AS day_of_birth,
+    CAST(NULL AS INTEGER) AS year_of_death,
+    CAST(NULL AS INTEGER) AS month_of_death,
+    CAST(NULL AS INTEGER) AS day_of_death
+FROM flat_lives

@@ -1,0 +1,31 @@
+-- flat_lives
+-- Grain: one row per row of a flat file that says who a person is.
+-- View:  renames columns.
+{% if "FLAT_PERSONS" in sources %}
+SELECT
+    id AS person_id,
+    sex,
+    dob AS birth_date,
+    entry_date,
+    exit_date,
+    is_unreadable,
+    records
+FROM staged_flat_persons
+{% else %}
+{% for step in ["flat_events"] + ["flat_vaccines"] * ("FLAT_VACCINES" in sources) %}
+{% if not loop.first %}
+
+UNION ALL
+
+{% endif %}
+SELECT
+    person_id,
+    sex,
+    birth_date,
+    CAST(NULL AS DATE) AS entry_date,
+    CAST(NULL AS DATE) AS exit_date,
+    FALSE AS is_unreadable,
+    records
+FROM {{ step }}
+{% endfor %}
+{% endif %}

@@ -1,0 +1,140 @@
+{% macro roll_up(relation, keys, sums, slices, tables) %}
+    SELECT
+        {{ slices }}.table_name,
+{% for key in keys %}
+        fine.{{ key }},
+{% endfor %}
+        {{ slices }}.period,
+        {{ slices }}.period_days,
+        CASE WHEN sexes.is_total THEN 'all' ELSE fine.sex END AS sex,
+        table_ages.age_band,
+{% for column in sums %}
+        CAST(SUM(fine.{{ column }}) AS BIGINT) AS {{ column }}{{ "," if not loop.last }}
+{% endfor %}
+    FROM {{ relation }} AS fine
+    INNER JOIN {{ slices }}
+        ON fine.slice_start = {{ slices }}.slice_start
+    INNER JOIN table_ages
+        ON {{ slices }}.table_name = table_ages.table_name
+        AND fine.first_age = table_ages.first_age
+    CROSS JOIN (VALUES (FALSE), (TRUE)) AS sexes (is_total)
+    WHERE {{ slices }}.table_name {{ tables }}
+    GROUP BY ALL
+{%- endmacro %}
+
+{#
+  Cases and days at risk by table, outcome, patient type, `keys`, period, sex and age band, with
+  their totals. `common` is the time that all outcomes share, `lost` what each takes away, and
+  `cases` has a row per case. `slices` gives the periods, of the tables whose name meets the
+  condition `tables`. Continues a WITH, and defines the CTE `counts`.
+#}
+{% macro stratum_counts(common, lost, cases, slices, tables, keys=[]) -%}
+{% set place = keys + ["slice_start", "sex", "first_age"] %}
+own_facts AS (
+    SELECT
+        outcome,
+        patient_type,
+        {{ place | join(",\n        ") }},
+        COUNT(*) AS cases,
+        0 AS lost_days
+    FROM {{ cases }}
+    GROUP BY ALL
+
+    UNION ALL
+
+    SELECT
+        outcome,
+        patient_type,
+        {{ place | join(",\n        ") }},
+        0 AS cases,
+        person_days AS lost_days
+    FROM {{ lost }}
+),
+
+own AS (
+{{ roll_up("own_facts", ["outcome", "patient_type"] + keys, ["cases", "lost_days"], slices, tables) }}
+),
+
+-- Where the time comes from population counts, a case can lie in a stratum that has none.
+common_facts AS (
+    SELECT
+        {{ place | join(",\n        ") }},
+        person_days
+    FROM {{ common }}
+
+    UNION ALL
+
+    SELECT DISTINCT
+        {{ place | join(",\n        ") }},
+        0 AS person_days
+    FROM own_facts
+),
+
+strata AS (
+{{ roll_up("common_facts", keys, ["person_days"], slices, tables) }}
+),
+
+-- Every outcome has a row in every stratum: a zero is a result too.
+counts AS (
+    SELECT
+        strata.table_name,
+        outcomes.outcome,
+        reported_types.patient_type,
+{% for key in keys %}
+        strata.{{ key }},
+{% endfor %}
+        strata.period,
+        strata.period_days,
+        strata.sex,
+        strata.age_band,
+        COALESCE(own.cases, 0) AS cases,
+        strata.person_days - COALESCE(own.lost_days, 0) AS person_days
+    FROM strata
+    CROSS JOIN outcomes
+    CROSS JOIN (SELECT DISTINCT patient_type FROM patient_types) AS reported_types
+    LEFT JOIN own
+        ON outcomes.outcome = own.outcome
+        AND reported_types.patient_type = own.patient_type
+{% for key in ["table_name"] + keys + ["period", "sex", "age_band"] %}
+        AND strata.{{ key }} = own.{{ key }}
+{% endfor %}
+)
+{%- endmacro %}
+
+{# The rows of a table of rates. Its grand total stands even if nobody was followed. #}
+{% macro rate_rows(tables) -%}
+WITH {{ stratum_counts("followed_time", "lost_time", "placed_cases", "table_slices", tables) }}
+
+SELECT
+    table_name AS "table",
+    outcome,
+    'all' AS population,
+    patient_type,
+    period,
+    period_days,
+    sex,
+    age_band,
+    cases,
+    person_days
+FROM counts
+
+UNION ALL
+
+SELECT DISTINCT
+    table_periods.table_name AS "table",
+    outcomes.outcome,
+    'all' AS population,
+    patient_types.patient_type,
+    'all' AS period,
+    0 AS period_days,
+    'all' AS sex,
+    'all' AS age_band,
+    0 AS cases,
+    0 AS person_days
+FROM table_periods
+CROSS JOIN outcomes
+CROSS JOIN patient_types
+ANTI JOIN strata
+    ON table_periods.table_name = strata.table_name
+WHERE table_periods.table_name {{ tables }}
+{%- endmacro %}
