@@ -43,7 +43,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         totals = {key: [ALL] for key in keys if key not in ("profile", "window")}
         # The study's own windows are spared before the one that spans them, which would
         # otherwise be kept by hiding the very window that has a signal.
-        spared = None if table == BY_DOSE else totals | own_windows
+        spared = totals | own_windows if table in ("rates", BY_PROFILE) else None
         cases.append(View(table, count, by_outcome | by_type | keys, where, spared, combined))
         return View(table, "person_days", keys, where, spared)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdm_engine.release.cells import GRAND_TOTAL_WORTH, UNCOUNTED, Cells, Ints
+from cdm_engine.release.cells import FOREMOST_WORTH, GRAND_TOTAL_WORTH, MARGIN_WORTH, UNCOUNTED, Cells, Ints
 from cdm_engine.results import Ledger
 
 Flags = NDArray[np.bool_]
@@ -71,10 +71,10 @@ class BoxMaker:
         ]
         strict = [d for d in movable if not is_loose[d]]
         shapes = _shapes(strict) + [(1 << d,) for d in movable if is_loose[d]]
-        # A partner usually differs from its unit only along the side. Two more shapes take any
-        # partner that lies under the same grand totals, or under the same foremost ones.
+        # A partner usually differs from its unit only along the side. Further shapes take any
+        # partner that lies under the same totals of at least a certain worth.
         self._kin: dict[int, Ints] = {}
-        for worth in (GRAND_TOTAL_WORTH, 2 * GRAND_TOTAL_WORTH):
+        for worth in (GRAND_TOTAL_WORTH, MARGIN_WORTH, FOREMOST_WORTH):
             side = sum(1 << d for d in strict) + (len(self._kin) + 1 << len(sizes))
             is_total = (cells.worth >= worth) & (cells.value > 0)
             if strict and is_total.any():
@@ -85,12 +85,15 @@ class BoxMaker:
                 self._kin[side] = marks[cells.of_unit].sum(axis=1) + block @ cells.coordinates
                 shapes.append((side,))
         self._shapes = np.array([(*shape, *[0] * (MAX_SIDES - len(shape))) for shape in shapes])
+        self._plainest = [0, *range(len(shapes) - len(self._kin), len(shapes))]
         self._tried = np.full(len(self._shapes), 20.0)
         self._taken = np.ones(len(self._shapes))
 
-    def shapes(self, count: int) -> Ints:
+    def shapes(self, count: int, is_last_resort: bool) -> Ints:
         """Shapes at random, more often those that have served so far."""
         chances = (self._taken / self._tried) ** 0.8
+        if is_last_resort:
+            chances[self._plainest] += chances.sum() / len(self._plainest)
         return self._random.choice(len(chances), count, p=chances / chances.sum())
 
     def learn(self, tried: Ints, taken: Ints) -> None:

@@ -17,7 +17,7 @@ UNCOUNTED = 0
 NO_ROW = 1
 """The cell of keys that have no row: the recipient knows that it is zero."""
 
-GRAND_TOTAL_WORTH = 100_000.0
+GRAND_TOTAL_WORTH, MARGIN_WORTH, FOREMOST_WORTH = 1e5, 1e6, 1e8
 _OUTSIDE = -(1 << 40)
 
 
@@ -120,6 +120,10 @@ class Cells:
         self._lookups.append(lookup)
         worth = np.where(is_spared, GRAND_TOTAL_WORTH, 4.0**totals)
         if view.foremost:
+            # The foremost rows by period alone, or sex, or age, come before others' grand totals.
+            is_margin = ~is_spared & (totals >= 2) & (view.spared is not None)
             worth[is_foremost] *= 10
+            worth[is_foremost & is_spared] = FOREMOST_WORTH
+            worth[is_foremost & is_margin] = MARGIN_WORTH
         self._worths.append(worth[first_row])
         self.views.append(ViewRows(view, rows, first_cell + cells))

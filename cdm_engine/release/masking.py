@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cdm_engine.release.boxes import Flags
 from cdm_engine.release.cells import Cells
-from cdm_engine.release.suppression import Flags, suppress
+from cdm_engine.release.suppression import rounded, suppress
 from cdm_engine.results import (
     HIDDEN,
     Coarse,
@@ -31,16 +32,15 @@ SHOWN, SMALL, STARRED, UNACCOUNTED = 0, 1, 2, 3
 
 def mask(results: Results, site: Site) -> dict[str, pd.DataFrame]:
     """The shared tables. A column with any masked value is text."""
-    threshold = site.min_cell_count
     marks = {
         (table.name, column): _first_marks(table, column, site)
         for table in results.tables.values()
         for column, role in _declared(table).items()
         if isinstance(role, Count | Days)
     }
-    if threshold > 1 and not site.round_to:
+    if site.min_cell_count > 1:
         for ledger in results.ledgers:
-            _mark_ledger(ledger, results.tables, marks, threshold)
+            _mark_ledger(ledger, results.tables, marks, site)
     for (name, column), column_marks in marks.items():
         if (column_marks == UNACCOUNTED).any():
             raise AssertionError(f"no ledger accounts for {name}.{column}, so it cannot be shared")
@@ -91,11 +91,7 @@ def _first_marks(table: ResultTable, column: str, site: Site) -> Marks:
     marks = np.full(len(table.frame), SHOWN, np.int8)
     if site.min_cell_count <= 1:
         return marks
-    if site.round_to:
-        is_sensitive = _is_sensitive(table, column, site.min_cell_count)
-        marks[is_sensitive] = SMALL if isinstance(role, Count) else STARRED
-    else:
-        marks[_values(table, column) != 0] = UNACCOUNTED
+    marks[_values(table, column) != 0] = UNACCOUNTED
     if isinstance(role, Count) and role.is_local_where:
         marks[table.frame[role.is_local_where].to_numpy(bool)] = STARRED
     return marks
@@ -105,11 +101,11 @@ def _mark_ledger(
     ledger: Ledger,
     tables: Mapping[str, ResultTable],
     marks: AllMarks,
-    threshold: int,
+    site: Site,
 ) -> None:
     if ledger.units.empty:
         return
-    cells = Cells(ledger, tables)
+    cells, threshold = Cells(ledger, tables), site.min_cell_count
     sensitive = np.zeros(len(cells.value), bool)
     is_counts = True
     for part in cells.views:
@@ -118,8 +114,14 @@ def _mark_ledger(
         if is_counts and (_values(table, column)[part.rows] != cells.value[part.cells]).any():
             raise AssertionError(f"{table.name}.{column} is not the sum of its ledger")
         sensitive[part.cells[_is_sensitive(table, column, threshold)[part.rows]]] = True
-    hidden, relabelled = suppress(cells, ledger, sensitive, threshold if is_counts else 0)
-    by_cell = np.where(sensitive & ~relabelled & is_counts, SMALL, np.where(hidden, STARRED, SHOWN))
+    if is_counts:
+        starred, small = suppress(cells, ledger, sensitive, threshold, site.round_to)
+    elif site.round_to:
+        # Days are rounded to several persons' worth, so no sum shows those of a few.
+        starred, small = sensitive, np.zeros_like(sensitive)
+    else:
+        starred, small = suppress(cells, ledger, sensitive, 0)
+    by_cell = np.select([starred, small], [STARRED, SMALL], SHOWN)
     for part in cells.views:
         column_marks = marks[part.view.table, part.view.column]
         # A cell in several ledgers is hidden if any of them hides it.
@@ -174,17 +176,11 @@ def has_masks(column: pd.Series) -> bool:
 
 
 def _rounded(table: ResultTable, base: int) -> pd.DataFrame:
-    """Counts to the nearest `base`, and days to the nearest `base` persons followed throughout.
-
-    Nothing rounds down to 0, which stays the mark of a true zero.
-    """
+    """Counts to the nearest `base`, and days to the nearest `base` persons followed throughout."""
     frame = table.frame.copy()
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
-            step = base * (
-                np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1
-            )
-            values = _values(table, column)
-            rounded = np.maximum((2 * values + step) // (2 * step), values > 0) * step
-            frame[column] = pd.Series(rounded, dtype="Int64").where(frame[column].notna())
+            span = np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1
+            values = pd.Series(rounded(_values(table, column), base * span), dtype="Int64")
+            frame[column] = values.where(frame[column].notna())
     return table.derive(frame)

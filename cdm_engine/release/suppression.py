@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdm_engine.release.boxes import BoxMaker, Flags, Groups
-from cdm_engine.release.cells import GRAND_TOTAL_WORTH, UNCOUNTED, Cells, Ints
+from cdm_engine.release.cells import FOREMOST_WORTH, GRAND_TOTAL_WORTH, MARGIN_WORTH, UNCOUNTED, Cells, Ints
 from cdm_engine.results import Ledger
 
 _PROPOSALS_PER_ROUND = 8_000
@@ -26,8 +26,9 @@ _PRICES = (
     (0.0, (0.0, 0.0)),
     *((ceiling, (0.2, 0.5, 1.0)) for ceiling in (8.0, 28.0, 100.0, 500.0, _RELABEL_COST - 1)),
     (GRAND_TOTAL_WORTH - 1, (0.5, *[1.0] * 7)),
-    (GRAND_TOTAL_WORTH * 9, (0.1, *[1.0] * 7)),
-    (GRAND_TOTAL_WORTH * 19, (0.1, *[1.0] * 3)),
+    (MARGIN_WORTH - 1, (0.1, *[1.0] * 7)),
+    (FOREMOST_WORTH - 1, (0.1, 0.3, *[1.0] * 6)),
+    (FOREMOST_WORTH * 2 - 1, (0.1, *[1.0] * 3)),
     (np.inf, (0.0, 0.3)),
 )
 
@@ -41,29 +42,48 @@ class _Changes(NamedTuple):
     goes_up: Flags
 
 
-def suppress(cells: Cells, ledger: Ledger, sensitive: Flags, threshold: int) -> tuple[Flags, Flags]:
-    """Returns (hidden, relabelled). The recipient is told that a sensitive cell is below
-    `threshold`, unless it is relabelled: four counts of 1 under a `<5` would all be known."""
+def suppress(
+    cells: Cells, ledger: Ledger, sensitive: Flags, threshold: int, base: int | None = None
+) -> tuple[Flags, Flags]:
+    """Returns (starred, small). The recipient is told that a small cell is below `threshold`.
+
+    Not every sensitive cell can stay small: four counts of 1 under a `<5` would all be known.
+    With `base`, the other cells are shown rounded, and a witness may move them within that.
+    """
     if not sensitive.any():
         return sensitive, sensitive
-    search = _Search(cells, ledger, sensitive, threshold)
+    search = _Search(cells, ledger, sensitive, threshold, base)
     for ceiling, shares in _PRICES:
         for share in shares:
-            if search.round(ceiling, share) < 0.01:
+            if search.round(ceiling, share) <= (0.01 if ceiling < _RELABEL_COST else 0):
                 break
     while search.pending.any():
         search.round(np.inf, 1.0)
-    return search.hidden, search.relabelled
+    return search.starred, sensitive & ~search.starred
+
+
+def rounded(values: Ints, base: Ints | int) -> Ints:
+    """To the nearest multiple, but never down to 0, which stays the mark of a true zero."""
+    return np.asarray(np.maximum((2 * values + base) // (2 * base), values > 0) * base)
 
 
 class _Search:
-    def __init__(self, cells: Cells, ledger: Ledger, sensitive: Flags, threshold: int) -> None:
-        self.hidden, self.pending = sensitive.copy(), sensitive.copy()
-        self.relabelled = np.zeros_like(sensitive)
+    def __init__(
+        self, cells: Cells, ledger: Ledger, sensitive: Flags, threshold: int, base: int | None
+    ) -> None:
         self._cells = cells
         self._proposals = _PROPOSALS_PER_ROUND * ledger.effort
-        self._at_top = sensitive & (cells.value == threshold - 1)
-        self._at_bottom = (cells.value == 1) | (cells.value == threshold)
+        self.pending = sensitive.copy()
+        self.starred = sensitive & (threshold == 0)
+        # Whether one more, or one fewer, would change what the cell shows.
+        value = cells.value
+        shows_more, shows_less = (
+            rounded(value + step, base or 1) != rounded(value, base or 1) for step in (1, -1)
+        )
+        self._shows_more = np.where(sensitive, value == threshold - 1, shows_more)
+        self._shows_less = shows_less & ~sensitive
+        self._star_cost = np.where(sensitive, _RELABEL_COST, cells.worth)
+        self._is_stuck = (value == 1) | (value == threshold)
         self._random = np.random.RandomState(0)
         self._maker = BoxMaker(cells, ledger, self._random)
 
@@ -71,9 +91,8 @@ class _Search:
         # case. Knowing that from the start leaves the search to the cells that have a choice.
         is_forced = (cells.value > 0) & (threshold > 0)
         is_forced[cells.of_unit[self._maker.can_give]] = False
-        self.hidden |= is_forced
-        self.pending |= is_forced
-        self.relabelled |= is_forced & self._at_top
+        self.starred |= is_forced & self._shows_more
+        self.pending |= self.starred
 
         entries = np.flatnonzero(self.pending[cells.of_unit.ravel()])
         self._entries = Groups(entries, cells.of_unit.ravel()[entries])
@@ -88,7 +107,7 @@ class _Search:
         if not len(targets):
             return 0.0
         tries = int(np.clip(self._proposals // len(targets), 1, _MAX_PROPOSALS_PER_CELL))
-        shapes = self._maker.shapes(len(targets) * tries)
+        shapes = self._maker.shapes(len(targets) * tries, ceiling > _RELABEL_COST)
         changes = self._propose(np.repeat(targets, tries), shapes, ceiling)
         self._maker.learn(shapes, shapes[np.isfinite(changes.cost)])
         best = np.arange(len(targets)) * tries + changes.cost.reshape(-1, tries).argmin(axis=1)
@@ -106,15 +125,16 @@ class _Search:
         is_chosen = np.zeros(len(changes.cost), bool)
         is_chosen[chosen] = True
         entries = is_chosen[changes.proposal] & (changes.cell != UNCOUNTED)
-        altered, raised = changes.cell[entries], changes.cell[entries & changes.goes_up]
-        self.hidden[altered], self.pending[altered] = True, False
-        self.relabelled[raised] |= self._at_top[raised]
+        altered, goes_up = changes.cell[entries], changes.goes_up[entries]
+        self.pending[altered] = False
+        shows = np.where(goes_up, self._shows_more[altered], self._shows_less[altered])
+        self.starred[altered[shows]] = True
 
     def _propose(self, targets: Ints, shapes: Ints, ceiling: float) -> _Changes:
         cells = self._cells
-        hiding = np.where(cells.value > 0, np.where(self.hidden, 0.0, cells.worth), np.inf)
-        up = hiding + _RELABEL_COST * (self._at_top & ~self.relabelled)
-        down = np.where(self._at_bottom, np.inf, hiding)
+        starring = np.where(self.starred, 0.0, self._star_cost)
+        up = np.where(cells.value == 0, np.inf, starring * self._shows_more)
+        down = np.where((cells.value == 0) | self._is_stuck, np.inf, starring * self._shows_less)
         up[UNCOUNTED] = down[UNCOUNTED] = 0.0
 
         entries = self._entries.draw(targets, self._random)

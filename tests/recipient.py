@@ -1,0 +1,74 @@
+"""Someone who holds share/ and tries to work out a masked value by linear programming.
+
+The sums are derived here from the tables' labels alone, not from what masking was told.
+"""
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+
+
+def band_ages(band):
+    if band == "all":
+        return frozenset(range(131))
+    first, _, last = band.replace("+", "-130").partition("-")
+    return frozenset(range(int(first), int(last) + 1))
+
+
+def period_months(period, years):
+    months = [f"{year}-{month:02}" for year in years for month in range(1, 13)]
+    if "Q" in period:
+        return frozenset(m for m in months if m[:4] == period[:4] and (int(m[5:]) + 2) // 3 == int(period[-1]))
+    return frozenset(m for m in months if period == "all" or m.startswith(period))
+
+
+class Recipient:
+    """Unknowns are the finest facts, none negative. Every shared cell is a sum of some."""
+
+    def __init__(self, threshold, base=None):
+        self.threshold, self.base = threshold, base
+        self.unknowns, self.rows, self.masked = {}, [], []
+
+    def _terms(self, unknowns):
+        return [self.unknowns.setdefault(unknown, len(self.unknowns)) for unknown in unknowns]
+
+    def sees(self, name, text, unknowns):
+        terms = [(column, 1) for column in self._terms(unknowns)]
+        if text == "*":
+            bounds = (1, 1e9)
+        elif text.startswith("<"):
+            bounds = (1, self.threshold - 1)
+        elif self.base and text != "0":
+            bounds = (max(int(text) - self.base // 2, self.threshold), int(text) + (self.base - 1) // 2)
+        else:
+            bounds = (int(text), int(text))
+        self.rows.append((terms, bounds))
+        if not text.isdigit():
+            self.masked.append((name, terms))
+
+    def knows(self, left, right, at_most=False):
+        """That the sum of `left` equals that of `right`, or is at most that."""
+        terms = [(c, 1) for c in self._terms(left)] + [(c, -1) for c in self._terms(right)]
+        self.rows.append((terms, (-1e9 if at_most else 0, 0)))
+
+    def pinned(self):
+        """The masked cells that can have only one whole value."""
+        entries = [(s * w, 2 * r + (s < 0), c) for r, (terms, _) in enumerate(self.rows) for c, w in terms for s in (1, -1)]
+        values, rows, columns = zip(*entries, strict=True)
+        matrix = coo_array((values, (rows, columns)), (2 * len(self.rows), len(self.unknowns))).tocsr()
+        limits = [limit for _, (least, most) in self.rows for limit in (most, -least)]
+        sums = np.zeros((len(self.masked), len(self.unknowns)))
+        for row, (_, terms) in enumerate(self.masked):
+            sums[row, [column for column, _ in terms]] = 1
+        least, most = np.full(len(sums), np.inf), np.full(len(sums), -np.inf)
+
+        def is_free():
+            return np.floor(most + 1e-6) > np.ceil(least - 1e-6)
+
+        for row in range(len(sums)):
+            for sign in (1, -1):
+                if not is_free()[row]:
+                    solution = linprog(sign * sums[row], matrix, limits)
+                    assert solution.success, "the shared cells contradict each other"
+                    least, most = np.minimum(least, sums @ solution.x), np.maximum(most, sums @ solution.x)
+        return [name for (name, _), free in zip(self.masked, is_free(), strict=True) if not free]

@@ -1,0 +1,177 @@
+"""Reruns do only what changed, and no failure harms earlier results."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import cdm_engine
+from tests.support import (
+    command,
+    counted,
+    event,
+    refusal,
+    run_in,
+    snapshot,
+    write_instance,
+    write_study,
+    write_table,
+)
+
+# Dies without warning at the n-th moment at which a run does anything to its folder.
+KILLED = """
+import os, signal, sys
+import cdm_engine
+from cdm_engine.release import workspace
+
+folder, moment = sys.argv[1], int(sys.argv[2])
+def tick(*_):
+    global moment
+    moment -= 1
+    if not moment:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+swap = workspace._exchange
+workspace._exchange = lambda *paths: (tick(), swap(*paths), tick())[1]
+cdm_engine.run(f"{folder}/study.toml", f"{folder}/instance", f"{folder}/out", report=False, progress=tick)
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_instance(tmp_path / "instance", events=[event("2021-03-01")])
+    write_study(tmp_path)
+    run_in(tmp_path)
+    return tmp_path
+
+
+def steps_run(folder):
+    events = []
+    tables = run_in(folder, progress=events.append)
+    return {e.name for e in events if e.seconds is not None and not e.is_reused}, tables
+
+
+def test_new_age_bands_do_not_read_the_events_again(folder):
+    write_study(folder, rates=[{"age_bands": [0, 41]}])
+    ran, tables = steps_run(folder)
+    assert "rate_counts" in ran
+    assert not ran & {"event_records", "staged_persons", "spells", "cases"}
+    assert counted(tables, age_band="41+") == (1, 365)
+
+
+def test_a_changed_file_is_read_again_even_with_its_old_size_and_time(folder):
+    path = folder / "instance" / "EVENTS.csv"
+    before = path.stat()
+    path.write_text(path.read_text().replace("I40", "J06"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    ran, tables = steps_run(folder)
+    assert "event_records" in ran
+    assert "spells" not in ran
+    assert counted(tables) == (0, 365)
+
+
+def test_an_added_or_removed_file_is_noticed(folder):
+    write_table(folder / "instance" / "EVENTS_2.csv", [event("2020-12-01")])
+    assert counted(run_in(folder))[0] == 0
+    (folder / "instance" / "EVENTS_2.csv").unlink()
+    assert counted(run_in(folder))[0] == 1
+
+
+def test_a_converted_file_and_its_unreadable_rows_are_remembered(folder):
+    path = folder / "instance" / "EVENTS.csv"
+    path.write_text(path.read_text() + "a,20200101,,J06,ICD10,x\n" * 300 + "broken\na,when?,,J06,ICD10,x\n")
+    run_in(folder)
+    before = snapshot(folder / "out", "*.csv")
+    assert "event_records" not in steps_run(folder)[0]
+    assert snapshot(folder / "out", "*.csv") == before
+    assert before["local/unreadable.csv"].count(b"\n") == 3
+
+
+def test_killed_at_any_moment(folder, tmp_path_factory):
+    earlier = snapshot(folder / "out")
+    write_table(folder / "instance" / "EVENTS.csv", [event("2021-05-01"), event("2021-06-01")])
+    write_study(folder, outcomes={"X": {"recurrence": "first"}}, start="2020-01-01")
+    fresh = shutil.copytree(folder, tmp_path_factory.mktemp("fresh") / "copy")
+    events = []
+    run_in(fresh, progress=events.append)
+    later = snapshot(fresh / "out", "*.csv")
+
+    # Across the steps, and before and after each of the two folders takes its place.
+    for moment in [*range(1, len(events), 9), *range(len(events), len(events) + 5)]:
+        own = shutil.copytree(folder, tmp_path_factory.mktemp("killed") / "copy")
+        died = subprocess.run([sys.executable, "-c", KILLED, own, str(moment)], check=False)
+        assert died.returncode == -signal.SIGKILL
+        left = snapshot(own / "out")
+        if moment <= len(events) + 1:
+            assert left == earlier
+        for part in ("local", "share"):
+            tables = [{n: d for n, d in s.items() if n.startswith(part) and n.endswith(".csv")} for s in (left, earlier, later)]
+            assert tables[0] in tables[1:]
+        run_in(own)
+        assert snapshot(own / "out", "*.csv") == later
+        assert snapshot(own / "out").keys() == snapshot(fresh / "out").keys()
+
+
+@pytest.mark.parametrize("limit", [3_000, 30_000, 3_000_000])
+def test_out_of_disk(simulated, tmp_path, limit):
+    """A limit on the size of files makes writes fail as a full disk does."""
+
+    def full_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    write_instance(tmp_path / "instance")
+    study = write_study(tmp_path)
+    run_in(tmp_path)
+    (tmp_path / "out" / "local" / "study.duckdb").unlink()
+    earlier = snapshot(tmp_path / "out")
+    result = command("run", study, simulated, "--out", tmp_path / "out", preexec_fn=full_disk)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert "space" in result.stderr
+    assert snapshot(tmp_path / "out") == earlier
+    for out in ("out", "fresh"):
+        cdm_engine.run(study, simulated, tmp_path / out, report=False)
+    assert snapshot(tmp_path / "out", "*.csv") == snapshot(tmp_path / "fresh", "*.csv")
+
+
+def test_a_second_run_into_a_busy_folder_is_refused(folder):
+    results = []
+
+    def intrude(_):
+        if not results:
+            results.append(command("run", folder / "study.toml", folder / "instance", "--out", folder / "out"))
+
+    assert counted(run_in(folder, progress=intrude)) == (1, 365)
+    assert results[0].returncode == 2
+    assert "another run" in results[0].stderr
+
+
+def test_a_damaged_database_is_only_a_lost_cache(folder):
+    (folder / "out" / "local" / "study.duckdb").write_bytes(b"not a database" * 1_000)
+    assert counted(run_in(folder)) == (1, 365)
+
+
+def test_nobody_elses_files_are_lost(folder, tmp_path_factory):
+    (folder / "out" / "local" / "notes.txt").write_text("mine")
+    run_in(folder)
+    assert (folder / "out" / "local" / "notes.txt").read_text() == "mine"
+    assert "results of `run`" in refusal(cdm_engine.check, folder / "instance", folder / "out")
+    other = tmp_path_factory.mktemp("other")
+    (other / "share").mkdir()
+    (other / "share" / "rates.csv").write_text("mine")
+    assert "not written by" in refusal(cdm_engine.run, folder / "study.toml", folder / "instance", other)
+    assert "new or empty" in refusal(cdm_engine.simulate, folder / "instance", 10)
+
+
+def test_a_run_goes_on_after_local_was_removed(folder):
+    shutil.rmtree(folder / "out" / "local")
+    assert counted(run_in(folder)) == (1, 365)
+
+
+def test_it_spills_under_a_memory_limit(simulated, gvdn_results, tmp_path):
+    cdm_engine.run("gvdn", simulated, tmp_path, memory_limit="100MB", threads=1, report=False)
+    assert snapshot(tmp_path, "*.csv") == snapshot(gvdn_results[0], "*.csv")
+    assert "--memory-limit" in refusal(cdm_engine.run, "gvdn", simulated, tmp_path / "tight", memory_limit="2MB")
