@@ -74,7 +74,7 @@ def write_instance(folder, persons=None, periods=None, events=(), doses=None, da
     persons = [person()] if persons is None else persons
     if periods is None:
         periods = [period(name=row["person_id"]) for row in persons]
-    source = {"data_source_name": "Test", "date_creation": "20311231"}
+    source = {"data_source_name": "Test", "date_creation": "20991231"}
     write_table(folder / "CDM_SOURCE.csv", [source | {"recommended_end_date": cdm_date(data_end)}])
     write_table(folder / "PERSONS.csv", persons, list(person()))
     write_table(folder / "OBSERVATION_PERIODS.csv", periods, list(period()))

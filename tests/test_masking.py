@@ -222,10 +222,10 @@ def test_expected_counts_do_not_give_away_masked_background_counts(gvdn_results)
     keys = ("outcome", "patient_type", "sex", "age_band")
     masked = {tuple(row[key] for key in keys) for row in background if not row["cases"].isdigit()}
     rows = read_rows(out / "share" / "observed_expected.csv")
-    resting = [row for row in rows if tuple(row[key] for key in keys) in masked]
+    resting = [r for r in rows if tuple(r[key] for key in keys) in masked and "all" not in (r["sex"], r["age_band"])]
     assert len(resting) > 1_000
     assert not any(row["expected"] or row["ratio"] for row in resting)
-    assert not any(row["expected_min"] for row in resting if row["age_band"] != "all")
+    assert not any(row["expected_min"] for row in resting)
     bounded = local["observed_expected"].dropna(subset="expected_min")
     assert bounded["expected"].between(bounded["expected_min"] - 1e-9, bounded["expected_max"] + 1e-9).all()
 

@@ -188,7 +188,7 @@ def test_what_shows_only_far_into_a_file(tmp_path, late):
 
 
 def test_clean_files_are_never_copied(tmp_path):
-    with_events(tmp_path, "Title\n" + CLEAN.replace(",", ";").replace("\n", "\r\n\r\n"))
+    with_events(tmp_path, "Title\r\n" + CLEAN.replace(",", ";").replace("\n", "\r\n\r\n"))
     assert not list((tmp_path / "out").rglob("*.clean.csv"))
 
 

@@ -44,10 +44,11 @@ def in_order(frame: "pd.DataFrame", orders: Mapping[str, Sequence[Any] | None]) 
     ranks, keys = [], {}
     for column, order in orders.items():
         codes, values = pd.factorize(frame[column], sort=order is None)
+        if order is not None:
+            ordered = pd.Index([value for value in order if value in values], dtype="str")
+            assert len(ordered) == len(values), f"{column} has a value that its order lacks"
+            codes, values = ordered.get_indexer(values)[codes], ordered
         if not pd.api.types.is_numeric_dtype(values.dtype):
             keys[column] = pd.Categorical.from_codes(codes, values)
-        if order is not None:
-            place = {value: position for position, value in enumerate(order)}
-            codes = np.array([place[value] for value in values], dtype=np.int64)[codes]
         ranks.append(codes)
     return frame.assign(**keys).take(np.lexsort(ranks[::-1])).reset_index(drop=True)

@@ -32,10 +32,12 @@ def band_order(labels: "pd.Series") -> list[str]:
 
 def part(study: Study) -> Part:
     tables = list(study.rate_tables)
+    dated = list(tables)
     if design := study.observed_expected:
         start, end = design.background or (None, None)
         own = {"name": BACKGROUND, "age_bands": design.age_bands, "start": start, "end": end}
         tables.append(Rates(period="all").model_copy(update=own))
+        dated += tables[-1:] if design.background else []
     return Part(
         settings=[
             settings_step(
@@ -47,7 +49,7 @@ def part(study: Study) -> Part:
                     "start_date": "DATE",
                     "end_date": "DATE",
                 },
-                ((table.name, table.period, table.start, table.end) for table in tables),
+                ((table.name, table.period, table.start, table.end) for table in dated),
             ),
             settings_step(
                 "age_bands",

@@ -61,7 +61,7 @@ def explain(
         }
         rows = database.table("rate_counts")
         for key, value in cell.items():
-            column = duckdb.ColumnExpression(f'"{key}"')
+            column = duckdb.ColumnExpression(key)
             known = sorted(row[0] for row in rows.select(column).distinct().fetchall())
             if value not in known:
                 raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 
 import duckdb
 
+from cdm_engine.instance.typed import literal_path
 from cdm_engine.pipeline.database import Database, Limits
 from cdm_engine.pipeline.templates import literal
 
@@ -25,7 +26,9 @@ class Sandbox(Database):
         self, path: Path, limits: Limits, variables: Mapping[str, Path], inputs: Iterable[Path]
     ) -> None:
         super().__init__(path, limits, variables)
-        folders = ", ".join(literal(str(f.absolute())) for f in (*variables.values(), path.parent))
+        names = [str(folder.absolute()) for folder in (*variables.values(), path.parent)]
+        # The steps give a folder as a pattern that matches only itself, and DuckDB checks both.
+        folders = ", ".join(map(literal, [*names, *map(literal_path, names)]))
         # An input may be a link to a file elsewhere.
         files = ", ".join(literal(str(file.resolve())) for file in inputs)
         self.connection.execute(

@@ -130,7 +130,7 @@ def _mark_ledger(
 
 
 def _shared(table: ResultTable, marks: AllMarks | None, masked: Masked, site: Site) -> pd.DataFrame:
-    frame = _rounded(table, site.round_to) if site.round_to else table.frame
+    frame = _rounded(table, site.round_to, site.min_cell_count) if site.round_to else table.frame
     nothing = np.zeros(len(frame), np.int8)
     own = {column: m for (name, column), m in (marks or {}).items() if name == table.name}
     is_kept = ~frame[table.is_local_where].to_numpy(bool) if table.is_local_where else nothing == 0
@@ -175,12 +175,14 @@ def has_masks(column: pd.Series) -> bool:
     return is_categorical and [label[:1] for label in column.cat.categories[:2]] == ["<", HIDDEN]
 
 
-def _rounded(table: ResultTable, base: int) -> pd.DataFrame:
+def _rounded(table: ResultTable, base: int, threshold: int) -> pd.DataFrame:
     """Counts to the nearest `base`, and days to the nearest `base` persons followed throughout."""
     frame = table.frame.copy()
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
             span = np.maximum(_values(table, role.span), 1) if isinstance(role, Days) else 1
             values = pd.Series(rounded(_values(table, column), base * span), dtype="Int64")
-            frame[column] = values.where(frame[column].notna())
+            # What is small is masked, and must still be known as small.
+            is_kept = frame[column].isna() | _is_sensitive(table, column, threshold)
+            frame[column] = values.mask(is_kept, frame[column])
     return table.derive(frame)

@@ -79,7 +79,7 @@ def _plant_rows(add: Add) -> None:
         op_start_date="19000101",
         op_end_date="19990101",
     )
-    add("OBSERVATION_PERIODS", "nobody", "unknown_linked_person person_id")
+    add("OBSERVATION_PERIODS", "stranger", "unknown_linked_person person_id")
 
     date, visit = "start_date_record", "visit_occurrence_id"
     event(f"before_birth {date}", on="20140309")

@@ -10,9 +10,9 @@ SELECT
     person_id,
     records,
     sex AS sex_at_instance_creation,
-    YEAR(birth_date) AS year_of_birth,
-    MONTH(birth_date) AS month_of_birth,
-    DAY(birth_date) AS day_of_birth,
+    CAST(YEAR(birth_date) AS INTEGER) AS year_of_birth,
+    CAST(MONTH(birth_date) AS INTEGER) AS month_of_birth,
+    CAST(DAY(birth_date) AS INTEGER) AS day_of_birth,
     CAST(NULL AS INTEGER) AS year_of_death,
     CAST(NULL AS INTEGER) AS month_of_death,
     CAST(NULL AS INTEGER) AS day_of_death

@@ -6,7 +6,7 @@
 WITH draws AS (
     SELECT
         person_number,
-{% for label in ["sex", "band", "birth", "death", "arrival", "departure", "gap"] %}
+{% for label in ["sex", "band", "birth", "death", "arrival", "departure", "gap", "cut"] %}
         {{ uniform(label, "person_number") }} AS {{ label }}_draw{{ "," if not loop.last }}
 {% endfor %}
     FROM RANGE(1, {{ persons }} + 1) AS numbers (person_number)
@@ -68,7 +68,7 @@ SELECT
     CONCAT('P', LPAD(CAST(person_number AS VARCHAR), 9, '0')) AS person_id,
     CASE WHEN sex_draw < 0.505 THEN 'F' ELSE 'M' END AS sex,
     CASE WHEN final_date = last_date THEN final_date END AS death_date,
-    present_days // 3 AS days_before_gap,
+    CAST(FLOOR(present_days * (1 + cut_draw) / 4) AS INTEGER) AS days_before_gap,
     CAST(CASE WHEN gap_draw < 0.05 THEN FLOOR(gap_draw * 20 * (present_days // 3)) ELSE 0 END AS INTEGER) AS gap_days,
     present_days - gap_days AS observed_days
 FROM moved
