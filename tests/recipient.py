@@ -18,7 +18,9 @@ def band_ages(band):
 def period_months(period, years):
     months = [f"{year}-{month:02}" for year in years for month in range(1, 13)]
     if "Q" in period:
-        return frozenset(m for m in months if m[:4] == period[:4] and (int(m[5:]) + 2) // 3 == int(period[-1]))
+        return frozenset(
+            m for m in months if m[:4] == period[:4] and (int(m[5:]) + 2) // 3 == int(period[-1])
+        )
     return frozenset(m for m in months if period == "all" or m.startswith(period))
 
 
@@ -39,7 +41,10 @@ class Recipient:
         elif text.startswith("<"):
             bounds = (1, self.threshold - 1)
         elif self.base and text != "0":
-            bounds = (max(int(text) - self.base // 2, self.threshold), int(text) + (self.base - 1) // 2)
+            bounds = (
+                max(int(text) - self.base // 2, self.threshold),
+                int(text) + (self.base - 1) // 2,
+            )
         else:
             bounds = (int(text), int(text))
         self.rows.append((terms, bounds))
@@ -53,9 +58,16 @@ class Recipient:
 
     def pinned(self):
         """The masked cells that can have only one whole value."""
-        entries = [(s * w, 2 * r + (s < 0), c) for r, (terms, _) in enumerate(self.rows) for c, w in terms for s in (1, -1)]
+        entries = [
+            (s * w, 2 * r + (s < 0), c)
+            for r, (terms, _) in enumerate(self.rows)
+            for c, w in terms
+            for s in (1, -1)
+        ]
         values, rows, columns = zip(*entries, strict=True)
-        matrix = coo_array((values, (rows, columns)), (2 * len(self.rows), len(self.unknowns))).tocsr()
+        matrix = coo_array(
+            (values, (rows, columns)), (2 * len(self.rows), len(self.unknowns))
+        ).tocsr()
         limits = [limit for _, (least, most) in self.rows for limit in (most, -least)]
         sums = np.zeros((len(self.masked), len(self.unknowns)))
         for row, (_, terms) in enumerate(self.masked):
@@ -70,5 +82,8 @@ class Recipient:
                 if not is_free()[row]:
                     solution = linprog(sign * sums[row], matrix, limits)
                     assert solution.success, "the shared cells contradict each other"
-                    least, most = np.minimum(least, sums @ solution.x), np.maximum(most, sums @ solution.x)
+                    least, most = (
+                        np.minimum(least, sums @ solution.x),
+                        np.maximum(most, sums @ solution.x),
+                    )
         return [name for (name, _), free in zip(self.masked, is_free(), strict=True) if not free]

@@ -68,7 +68,9 @@ def write_table(path, rows, columns=None, **options):
         writer.writerows(rows)
 
 
-def write_instance(folder, persons=None, periods=None, events=(), doses=None, data_end="2030-12-31"):
+def write_instance(
+    folder, persons=None, periods=None, events=(), doses=None, data_end="2030-12-31"
+):
     """By default one woman, born in 1980; everyone is observed from 2000 on."""
     folder.mkdir(parents=True, exist_ok=True)
     persons = [person()] if persons is None else persons
@@ -94,7 +96,9 @@ def toml_value(value):
 
 
 def write_toml(path, **settings):
-    lines = (f"{key} = {toml_value(value)}\n" for key, value in settings.items() if value is not None)
+    lines = (
+        f"{key} = {toml_value(value)}\n" for key, value in settings.items() if value is not None
+    )
     path.write_text("format = 1\n" + "".join(lines), encoding="utf-8")
     return path
 
@@ -118,7 +122,9 @@ def run_in(folder, site=None, **options):
     """Run `folder`/study.toml on `folder`/instance, into `folder`/out."""
     site_file = write_toml(folder / "site.toml", **site) if site else None
     options = {"report": False} | options
-    return cdm_engine.run(folder / "study.toml", folder / "instance", folder / "out", site=site_file, **options)
+    return cdm_engine.run(
+        folder / "study.toml", folder / "instance", folder / "out", site=site_file, **options
+    )
 
 
 def run_case(folder, study=None, site=None, **tables):

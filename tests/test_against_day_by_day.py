@@ -21,7 +21,9 @@ some_days = st.builds(
     st.integers(0, 52),
     st.integers(0, 1),
 )
-births = st.sampled_from([date(2016, 2, 29), date(2000, 2, 29), date(2019, 1, 1), date(2015, 12, 31)])
+births = st.sampled_from(
+    [date(2016, 2, 29), date(2000, 2, 29), date(2019, 1, 1), date(2015, 12, 31)]
+)
 people = st.fixed_dictionaries(
     {
         "born": births | some_days | st.dates(date(1999, 1, 1), date(2019, 1, 1)),
@@ -70,9 +72,16 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
         "end": LAST,
         "population": {"lookback_days": lookback, "max_gap_days": gap},
         "outcomes": {name: rule | {"concepts": ["X"]} for name, rule in outcomes.items()},
-        "rates": [{"name": p, "period": p, "age_bands": e} for p, e in zip(periods[:2], edges, strict=False)],
+        "rates": [
+            {"name": p, "period": p, "age_bands": e}
+            for p, e in zip(periods[:2], edges, strict=False)
+        ],
         "vaccine": {"atc": ["J07BX"], "min_days_between": gaps},
-        "observed_expected": {"background": [FIRST, BACKGROUND_END], "age_bands": edges[2], "windows": windows},
+        "observed_expected": {
+            "background": [FIRST, BACKGROUND_END],
+            "age_bands": edges[2],
+            "windows": windows,
+        },
     }
     with tempfile.TemporaryDirectory() as folder:
         tables = run_case(
@@ -81,7 +90,9 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
             persons=[person(n, p["born"], p["sex"], p["died"]) for n, p in named.items()],
             periods=[period(*dates, n) for n, p in named.items() for dates in p["periods"]],
             events=[event(day, n) for n, p in named.items() for day in p["records"]],
-            doses=[dose(day, MAKERS[b], n) for n, p in named.items() for day, b in p["doses"].items()],
+            doses=[
+                dose(day, MAKERS[b], n) for n, p in named.items() for day, b in p["doses"].items()
+            ],
         )
 
     rates, exposed, background = slow.Tally(), slow.Tally(), slow.Tally()
@@ -104,10 +115,15 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
                 for given_on, profile in [d for d in doses if d[0] <= day][-1:]:
                     for first, last in spans:
                         if first <= (day - given_on).days <= last:
-                            exposed.add((name, profile, f"{first}-{last}"), one["sex"], bands[2], is_case)
+                            exposed.add(
+                                (name, profile, f"{first}-{last}"), one["sex"], bands[2], is_case
+                            )
 
     assert tables["attrition"]["remaining"].iloc[-1] == in_study
-    assert nonzero(tables["rates"], ["table", "outcome", "period", "sex", "age_band"], "cases") == rates.cells()
+    assert (
+        nonzero(tables["rates"], ["table", "outcome", "period", "sex", "age_band"], "cases")
+        == rates.cells()
+    )
     keys = ["outcome", "profile", "window", "sex", "age_band"]
     assert nonzero(tables["observed_expected"], keys, "observed") == exposed.cells()
 

@@ -71,12 +71,16 @@ def listing(rows):
 
 @pytest.mark.parametrize("rule, outcome, records, expected", RECURRENCE)
 def test_recurrence(tmp_path, rule, outcome, records, expected):
-    tables = run_case(tmp_path, {"outcomes": {"X": outcome}}, events=[event(day) for day in records])
+    tables = run_case(
+        tmp_path, {"outcomes": {"X": outcome}}, events=[event(day) for day in records]
+    )
     assert counted(tables) == expected, rule
 
 
 def test_entry_event_and_exit_on_one_day(tmp_path):
-    tables = run_case(tmp_path, periods=[period("2021-03-01", "2021-03-01")], events=[event("2021-03-01")])
+    tables = run_case(
+        tmp_path, periods=[period("2021-03-01", "2021-03-01")], events=[event("2021-03-01")]
+    )
     assert counted(tables) == (1, 1)
     assert tables["rates"]["rate"].tolist() == pytest.approx([36_525_000] * 4)
 
@@ -89,7 +93,9 @@ def test_a_record_after_exit_is_no_case(tmp_path):
 def test_a_first_record_between_spells_ends_the_time_at_risk(tmp_path):
     periods = [period(end="2021-01-31"), period("2021-06-01")]
     events = [event("2021-03-01"), event("2021-07-01")]
-    assert counted(run_case(tmp_path, {"outcomes": {"X": FIRST}}, periods=periods, events=events)) == (0, 31)
+    assert counted(
+        run_case(tmp_path, {"outcomes": {"X": FIRST}}, periods=periods, events=events)
+    ) == (0, 31)
 
 
 @pytest.mark.parametrize("rule, listed, found, cases", MATCHING)
@@ -102,7 +108,11 @@ def test_code_matching(tmp_path, rule, listed, found, cases):
 @pytest.mark.parametrize("where", ["study", "site"])
 def test_another_name_for_a_vocabulary(tmp_path, where):
     names = {"vocabularies": {"ICD10": ["ICD10DA"]}}
-    settings = {"study": {"codes": {"files": ["codes.csv"]} | names}} if where == "study" else {"site": names}
+    settings = (
+        {"study": {"codes": {"files": ["codes.csv"]} | names}}
+        if where == "study"
+        else {"site": names}
+    )
     tables = run_case(tmp_path, **settings, events=[event("2021-03-01", vocabulary="icd10da")])
     assert counted(tables) == (1, 365)
 
@@ -124,7 +134,12 @@ def test_what_cannot_match_is_counted(tmp_path):
     tables = run_case(tmp_path, study, {"excluded_meanings": ["exemption"]}, events=events)
     assert warned(tables, "unmatched_vocabulary") == {"SNOMED": 3, "(blank)": 1}
     assert warned(tables, "record_without_code") == {"": 2}
-    for key in ("longer_than_exact_code", "record_of_unknown_person", "record_without_date", "excluded_meaning"):
+    for key in (
+        "longer_than_exact_code",
+        "record_of_unknown_person",
+        "record_without_date",
+        "excluded_meaning",
+    ):
         assert warned(tables, key) == {"X": 1}
     assert tables["code_counts"].to_numpy().tolist() == [
         ["X", "ICD10", "I40.1", 0, 2],
@@ -134,10 +149,14 @@ def test_what_cannot_match_is_counted(tmp_path):
 
 def test_washout_is_within_each_patient_type_and_across_the_four(tmp_path):
     meanings = [ER, IN, IN, "local_clinic", "exemption"]
-    events = [event(f"2021-0{month}-01", meaning=meaning) for month, meaning in enumerate(meanings, 1)]
+    events = [
+        event(f"2021-0{month}-01", meaning=meaning) for month, meaning in enumerate(meanings, 1)
+    ]
     site = {"patient_types": {"outpatient": ["Local_Clinic"]}}
     tables = run_case(tmp_path, {"events": {"patient_types": True}}, site, events=events)
-    cases = {kind: counted(tables, patient_type=kind)[0] for kind in tables["rates"]["patient_type"]}
+    cases = {
+        kind: counted(tables, patient_type=kind)[0] for kind in tables["rates"]["patient_type"]
+    }
     assert cases == {"1": 1, "2": 1, "3": 1, "4": 0, "5": 1, "99": 1}
     assert warned(tables, "unknown_meaning") == {"exemption": 1}
 
@@ -145,14 +164,23 @@ def test_washout_is_within_each_patient_type_and_across_the_four(tmp_path):
 @pytest.mark.parametrize("until, kind", [("2021-03-02", "2"), ("2021-03-01", "3"), ("", "99")])
 def test_contact_length_can_stand_in_for_patient_type(tmp_path, until, kind):
     study, site = {"events": {"patient_types": True}}, {"inpatient_min_days": 1}
-    tables = run_case(tmp_path, study, site, events=[event("2021-03-01", meaning="contact", until=until)])
+    tables = run_case(
+        tmp_path, study, site, events=[event("2021-03-01", meaning="contact", until=until)]
+    )
     assert counted(tables, patient_type=kind)[0] == 1
 
 
 @pytest.mark.parametrize("rule, contacts, expected", STAYS)
 def test_hospital_stays(tmp_path, rule, contacts, expected):
     events = [
-        event(f"2021-{start}", "a", "I40.1" if is_match else "R07.4", "ICD10", meaning, end and f"2021-{end}")
+        event(
+            f"2021-{start}",
+            "a",
+            "I40.1" if is_match else "R07.4",
+            "ICD10",
+            meaning,
+            end and f"2021-{end}",
+        )
         for start, end, is_match, meaning in contacts
     ]
     run_case(tmp_path, {"events": {"bundle_stays": True}}, events=events)
@@ -160,5 +188,11 @@ def test_hospital_stays(tmp_path, rule, contacts, expected):
 
 
 def test_a_stay_with_a_stand_in_end_swallows_nothing(tmp_path):
-    events = [event("2015-01-01", code="R07", meaning=IN, until="9999-12-31"), event("2021-03-01", meaning=IN)]
-    assert counted(run_case(tmp_path, {"events": {"bundle_stays": True}}, events=events)) == (1, 365)
+    events = [
+        event("2015-01-01", code="R07", meaning=IN, until="9999-12-31"),
+        event("2021-03-01", meaning=IN),
+    ]
+    assert counted(run_case(tmp_path, {"events": {"bundle_stays": True}}, events=events)) == (
+        1,
+        365,
+    )

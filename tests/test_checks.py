@@ -68,12 +68,17 @@ def first_row(**values):
 def test_a_clean_instance_passes_everything(clean, tmp_path):
     assert set(clean[1]["checks"]["status"]) == {"pass", "not applicable"}
     cdm_engine.simulate(tmp_path / "instance", 1_000, format="parquet")
-    assert command("check", tmp_path / "instance", "--out", tmp_path / "out", "--no-report").returncode == 0
+    assert (
+        command("check", tmp_path / "instance", "--out", tmp_path / "out", "--no-report").returncode
+        == 0
+    )
 
 
 def test_exactly_the_planted_faults_are_found(faulty):
     planted = read_rows(faulty[0] / "instance" / "planted_faults.csv")
-    assert found(faulty[1]) == {(r["rule"], r["table"], r["column"]): int(r["failed"]) for r in planted}
+    assert found(faulty[1]) == {
+        (r["rule"], r["table"], r["column"]): int(r["failed"]) for r in planted
+    }
 
 
 # Faults of whole files, columns and declarations, which cannot be added as rows.
@@ -109,12 +114,18 @@ def test_exactly_the_further_faults_are_found(clean, tmp_path):
     (instance / "EVENTS_bare.csv").write_text("a,20200101\n")
     edit(tmp_path, "PRODUCTS", lambda frame: frame.assign(medicinal_product_name=""))
     (instance / "PRODUCTS.csv").write_text("Products\n" + (instance / "PRODUCTS.csv").read_text())
-    (instance / "SURVEY_ID.csv").write_text((instance / "SURVEY_ID.csv").read_text().replace(",", ";"))
-    edit(tmp_path, "CDM_SOURCE", lambda frame: pd.concat([frame, frame.assign(instance_number="2")]))
+    (instance / "SURVEY_ID.csv").write_text(
+        (instance / "SURVEY_ID.csv").read_text().replace(",", ";")
+    )
+    edit(
+        tmp_path, "CDM_SOURCE", lambda frame: pd.concat([frame, frame.assign(instance_number="2")])
+    )
     edit(tmp_path, "EVENTS", first_row(event_free_text="chest pain", laterality_of_event="up"))
     edit(tmp_path, "INSTANCE", first_row(since_when_data_complete="", restriction_in_values=""))
     edit(tmp_path, "PERSONS", lambda frame: frame.assign(day_of_birth="01"))
-    edit(tmp_path, "METADATA", lambda f: f[(f["tablename"] != "SURVEY_ID") | (f["columnname"] != "")])
+    edit(
+        tmp_path, "METADATA", lambda f: f[(f["tablename"] != "SURVEY_ID") | (f["columnname"] != "")]
+    )
     (instance / "METADATA_2.csv").write_text(
         "type_of_metadata,tablename,columnname,other,values\npresence_of_table,PEOPLE,,,Yes\n"
         "presence_of_column,PERSONS,colour,,Yes\npresence_of_column,PERSONS,race,,Yes\n"
@@ -130,23 +141,34 @@ def test_every_rule_has_a_test_in_which_it_fires(faulty):
 @needs_shared
 def test_level_2_gives_the_reference_figures(tmp_path):
     checks = cdm_engine.check(PUBLIC / "large-instance", tmp_path)["checks"]
-    lines = (PUBLIC.parent / "spec" / "quality-checks.md").read_text().partition("Reference figures")[2]
+    lines = (
+        (PUBLIC.parent / "spec" / "quality-checks.md").read_text().partition("Reference figures")[2]
+    )
     compared = 0
     for line in lines.partition("## Level 3")[0].splitlines():
         table, *cells = [cell.strip() for cell in line.strip("|").split("|")]
         for number, cell in enumerate(cells, 1):
             if table in cdm() and "/" in cell:
-                [row] = checks.query(f"table == '{table}' and check == '2.{number}'").to_dict("records")
+                [row] = checks.query(f"table == '{table}' and check == '2.{number}'").to_dict(
+                    "records"
+                )
                 assert f"{row['failed']} / {row['total']}" == cell
                 compared += 1
     assert compared == 29
 
 
 def test_boundaries_pass_and_partial_dates_get_the_benefit_of_the_doubt(tmp_path):
-    persons = [person("a", "2010-05", died="2020"), person("mother", "1998-05-15"), person("gran", "2005")]
+    persons = [
+        person("a", "2010-05", died="2020"),
+        person("mother", "1998-05-15"),
+        person("gran", "2005"),
+    ]
     days = ["2010-04-30", "2010-05-01", "2020-12-31", "2021-01-01"]
     instance = write_instance(
-        tmp_path / "instance", persons, [period("2010-05-01", "2020-12-31")], [event(day) for day in days]
+        tmp_path / "instance",
+        persons,
+        [period("2010-05-01", "2020-12-31")],
+        [event(day) for day in days],
     )
     relatives = [
         {"person_id": "a", "related_id": name, "meaning_of_relationship": meaning}
@@ -163,8 +185,12 @@ def test_boundaries_pass_and_partial_dates_get_the_benefit_of_the_doubt(tmp_path
 
 
 def test_stand_in_dates(tmp_path):
-    write_instance(tmp_path / "instance", periods=[period(end="9999-12-31")], doses=[dose("1900-01-01")])
-    faults = {place: n for place, n in found(check(tmp_path)).items() if place[0].startswith("date_")}
+    write_instance(
+        tmp_path / "instance", periods=[period(end="9999-12-31")], doses=[dose("1900-01-01")]
+    )
+    faults = {
+        place: n for place, n in found(check(tmp_path)).items() if place[0].startswith("date_")
+    }
     assert faults == {("date_stand_in", "VACCINES", "vx_admin_date"): 1}
 
 
@@ -179,7 +205,9 @@ def test_empty_tables(tmp_path):
 
 def test_a_rare_fault_fails_and_a_site_can_allow_it():
     assert status("before_birth", "EVENTS", 3, 1_000_000, Site()) == "fail"
-    site = Site(thresholds={"2.1": {"fail_above": 0.01}, "before_birth VACCINES": {"warn_above": 0.01}})
+    site = Site(
+        thresholds={"2.1": {"fail_above": 0.01}, "before_birth VACCINES": {"warn_above": 0.01}}
+    )
     assert status("before_birth", "EVENTS", 3, 1_000_000, site) == "warn"
     assert status("before_birth", "VACCINES", 10_000, 1_000_000, site) == "pass"
     assert status("before_birth", "VACCINES", 10_001, 1_000_000, site) == "fail"
@@ -192,8 +220,12 @@ def test_a_misspelt_threshold_is_refused(clean, tmp_path):
 
 def test_a_file_that_is_read_but_breaks_the_cdm_is_reported(tmp_path):
     instance = write_instance(tmp_path / "instance")
-    header = ",".join(cdm()["MEDICINES"].names).replace("medicinal_product_atc_code", "product_ATCcode")
-    (instance / "MEDICINES.csv").write_bytes(f'{header}\n"a,é,N02,2021-01-01,,""1,5""{"," * 11}"\n'.encode("cp1252"))
+    header = ",".join(cdm()["MEDICINES"].names).replace(
+        "medicinal_product_atc_code", "product_ATCcode"
+    )
+    (instance / "MEDICINES.csv").write_bytes(
+        f'{header}\n"a,é,N02,2021-01-01,,""1,5""{"," * 11}"\n'.encode("cp1252")
+    )
     tables = check(tmp_path)
     faults = {rule for rule, table, _ in found(tables) if table == "MEDICINES"}
     assert {"column_missing", "file_form", "date_format", "not_a_number"} <= faults
@@ -202,15 +234,27 @@ def test_a_file_that_is_read_but_breaks_the_cdm_is_reported(tmp_path):
 
 def test_descriptions_agree_with_pandas(clean):
     events = pd.read_csv(clean[0] / "instance" / "EVENTS.csv", dtype=str)
-    rows = events[(events["start_date_record"].str[:4] == "2019") & (events["meaning_of_event"] == "hospitalisation_primary")]
+    rows = events[
+        (events["start_date_record"].str[:4] == "2019")
+        & (events["meaning_of_event"] == "hospitalisation_primary")
+    ]
 
     def one(name, **keys):
-        frame = clean[1][name].query("table == 'EVENTS' and year == 2019 and meaning == 'hospitalisation_primary'")
+        frame = clean[1][name].query(
+            "table == 'EVENTS' and year == 2019 and meaning == 'hospitalisation_primary'"
+        )
         [row] = [r for r in frame.to_dict("records") if all(r[k] == v for k, v in keys.items())]
         return row
 
-    assert one("missingness", column="end_date_record")["missing"] == rows["end_date_record"].isna().sum() > 0
-    assert one("frequencies", value="SNOMED")["records"] == (rows["event_record_vocabulary"] == "SNOMED").sum()
+    assert (
+        one("missingness", column="end_date_record")["missing"]
+        == rows["end_date_record"].isna().sum()
+        > 0
+    )
+    assert (
+        one("frequencies", value="SNOMED")["records"]
+        == (rows["event_record_vocabulary"] == "SNOMED").sum()
+    )
     assert one("volumes")["persons"] == rows["person_id"].nunique()
     assert one("dates_by_year", column="start_date_record")["records"] == len(rows)
 
@@ -224,7 +268,9 @@ def test_summary_statistics():
 
 
 def test_example_rows_are_local_and_the_sql_behind_a_finding_runs(faulty):
-    local, share = ((faulty[0] / "out" / part / "report.html").read_text() for part in ("local", "share"))
+    local, share = (
+        (faulty[0] / "out" / part / "report.html").read_text() for part in ("local", "share")
+    )
     assert "visit-other" in local
     assert "visit-other" not in share
     assert local.index("Rows cannot be read") < local.index("Records are dated before birth")
@@ -233,7 +279,11 @@ def test_example_rows_are_local_and_the_sql_behind_a_finding_runs(faulty):
     database.execute("SET VARIABLE converted = ?", [str(faulty[0] / "out" / "local" / "reading")])
     for path in sorted((faulty[0] / "out" / "share" / "sql").glob("*.sql")):
         database.execute(path.read_text())
-    sql = share.partition("Records are dated after death")[2].partition("<pre>")[2].partition("</pre>")[0]
+    sql = (
+        share.partition("Records are dated after death")[2]
+        .partition("<pre>")[2]
+        .partition("</pre>")[0]
+    )
     assert database.sql(sql.replace("&gt;", ">")).df()["person_id"].tolist() == ["dead"]
     assert cdm_engine.verify(faulty[0] / "out", faulty[0] / "instance").empty
 
@@ -245,7 +295,9 @@ def test_diff(clean, faulty, tmp_path):
     for path in instance.glob("PERSON_RELATIONSHIPS*"):
         path.unlink()
     check(tmp_path)
-    changes = cdm_engine.diff(faulty[0] / "out", tmp_path / "out").groupby("change")["rule"].agg(set)
+    changes = (
+        cdm_engine.diff(faulty[0] / "out", tmp_path / "out").groupby("change")["rule"].agg(set)
+    )
     assert changes["new"] == {"table_missing"}
     assert changes["fixed"] == {"not_a_number", "none_of_group", "unknown_product"}
     assert changes["not checked"] == {"young_parent"}
@@ -256,11 +308,22 @@ def test_diff(clean, faulty, tmp_path):
 def test_init_drafts_a_valid_site_file(tmp_path):
     meanings = ["hospitalisation_primary", 'Urgencias "A"\nformat = 2', "exemption"]
     events = [event("2021-01-01", vocabulary="ICD10DA", meaning=meaning) for meaning in meanings]
-    instance = write_instance(tmp_path / "instance", events=events, doses=[dose("2021-01-01", m) for m in ("Pfizer", "Acme")])
+    instance = write_instance(
+        tmp_path / "instance",
+        events=events,
+        doses=[dose("2021-01-01", m) for m in ("Pfizer", "Acme")],
+    )
     (instance / "METADATA.csv").write_text("type_of_metadata,values\nsubpopulations,HOSP ER\n")
     cdm_engine.init(instance, tmp_path / "site.toml")
     site, text = load_site(tmp_path / "site.toml"), (tmp_path / "site.toml").read_text()
     assert (site.name, site.patient_types.inpatient) == ("Test", ["hospitalisation_primary"])
-    for part in ("Perhaps emergency", '"exemption": 1', 'ICD10 = ["ICD10DA"]', '"Acme": 1', "as BNT", '"HOSP"'):
+    for part in (
+        "Perhaps emergency",
+        '"exemption": 1',
+        'ICD10 = ["ICD10DA"]',
+        '"Acme": 1',
+        "as BNT",
+        '"HOSP"',
+    ):
         assert part in text
     assert "already exists" in refusal(cdm_engine.init, instance, tmp_path / "site.toml")

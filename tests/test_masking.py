@@ -53,10 +53,14 @@ def random_site(seed, size, risk):
         persons.append(person(n, born, draw.choices("FMO", [49, 49, 2])[0]))
         periods.append(period(end=day(2019) if draw.random() < 0.02 else "", name=n))
         if draw.random() < 0.5:
-            doses += [dose(day(2021, 30), draw.choices(["Pfizer", "Moderna"], [9, 1])[0], n)] * draw.choices([1, 2], [50, 1])[0]
+            doses += [
+                dose(day(2021, 30), draw.choices(["Pfizer", "Moderna"], [9, 1])[0], n)
+            ] * draw.choices([1, 2], [50, 1])[0]
         while draw.random() < risk:
             code = draw.choices(["I40.1", "I40.8", "I51.4"], [20, 5, 1])[0]
-            events.append(event(day(draw.choice([2020, 2021]), 90), n, code, meaning=draw.choice(MEANINGS)))
+            events.append(
+                event(day(draw.choice([2020, 2021]), 90), n, code, meaning=draw.choice(MEANINGS))
+            )
     return {"persons": persons, "periods": periods, "events": events, "doses": doses}
 
 
@@ -71,7 +75,11 @@ def read_cases(recipient, folder):
     whole = defaultdict(list)
     for row in shared(folder, "rates") + shared(folder, "background_rates"):
         years = [2020] if row["table"] == "(background)" else [2020, 2021]
-        cells = [(row["patient_type"], m, *s) for m in period_months(row["period"], years) for s in strata(row)]
+        cells = [
+            (row["patient_type"], m, *s)
+            for m in period_months(row["period"], years)
+            for s in strata(row)
+        ]
         recipient.sees(row, row["cases"], cells)
         whole[row["patient_type"]] += cells
     combined = "5" if "5" in kinds else "all"
@@ -89,18 +97,26 @@ def read_cases(recipient, folder):
         exposed[row["patient_type"], row["profile"][:3], row["window"]].update(cells)
     for row in shared(folder, "observed_expected_by_dose"):
         brands = ["BNT", "MOD"] if row["brand"] == "all" else [row["brand"]]
-        recipient.sees(row, row["observed"], [c for b in brands for c in exposed[row["patient_type"], b, row["window"]]])
+        recipient.sees(
+            row,
+            row["observed"],
+            [c for b in brands for c in exposed[row["patient_type"], b, row["window"]]],
+        )
     in_windows = set().union(*exposed.values())
     for kind, place in itertools.product(kinds, itertools.product("FMO", EDGES)):
         own = [c for c in in_windows if (c[0], *c[3:]) == (kind, *place)]
-        recipient.knows(own, [(kind, month, *place) for month in period_months("2021", [2021])], at_most=True)
+        recipient.knows(
+            own, [(kind, month, *place) for month in period_months("2021", [2021])], at_most=True
+        )
 
 
 def read_attrition(recipient, folder, name, kept):
     rows = shared(folder, name)
     for number, row in enumerate(rows):
         recipient.sees(row, row["removed"], [(name, number)])
-        recipient.sees(row, row["remaining"], [(name, later) for later in range(number + 1, len(rows))] + kept)
+        recipient.sees(
+            row, row["remaining"], [(name, later) for later in range(number + 1, len(rows))] + kept
+        )
 
 
 @settings(max_examples=14)
@@ -118,14 +134,26 @@ def test_no_masked_count_is_pinned(seed, size, risk, fine, has_types, rules):
         "start": "2020-01-01",
         "events": {"patient_types": has_types},
         "outcomes": {"X": {"washout_days": 30}},
-        "rates": [{"name": "a", "age_bands": EDGES}, {"name": "b", "period": fine, "age_bands": [0, 60]}],
+        "rates": [
+            {"name": "a", "age_bands": EDGES},
+            {"name": "b", "period": fine, "age_bands": [0, 60]},
+        ],
         "vaccine": {"atc": ["J07"]},
-        "observed_expected": {"background": ["2020-01-01", "2020-12-31"], "age_bands": [0, 60], "windows": [[0, 7], [8, 42]]},
+        "observed_expected": {
+            "background": ["2020-01-01", "2020-12-31"],
+            "age_bands": [0, 60],
+            "windows": [[0, 7], [8, 42]],
+        },
     }
     threshold, base = rules
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        local = run_case(folder, study, {"min_cell_count": threshold, "round_to": base}, **random_site(seed, size, risk))
+        local = run_case(
+            folder,
+            study,
+            {"min_cell_count": threshold, "round_to": base},
+            **random_site(seed, size, risk),
+        )
         recipient = Recipient(threshold, base)
         read_cases(recipient, folder)
         groups = [(row["sex"], row["age_band"]) for row in shared(folder, "population")]
@@ -138,10 +166,16 @@ def test_no_masked_count_is_pinned(seed, size, risk, fine, has_types, rules):
         if not base:
             days = Recipient(threshold)
             for row in shared(folder, "rates"):
-                cells = [(m, *s) for m in period_months(row["period"], [2020, 2021]) for s in strata(row)]
+                cells = [
+                    (m, *s) for m in period_months(row["period"], [2020, 2021]) for s in strata(row)
+                ]
                 days.sees(row, row["person_days"], cells)
             assert days.pinned() == []
-        for table, column in (("rates", "cases"), ("observed_expected", "observed"), ("attrition", "removed")):
+        for table, column in (
+            ("rates", "cases"),
+            ("observed_expected", "observed"),
+            ("attrition", "removed"),
+        ):
             for true, row in zip(local[table][column], shared(folder, table), strict=True):
                 if 0 < true < threshold:
                     assert row[column] in (f"<{threshold}", "*")
@@ -158,8 +192,12 @@ def test_the_recipient_does_find_a_count_that_only_its_own_mask_hides():
 
 def by_age(folder, counts, site=None, **outcome):
     """One band of 100 women for each count of cases."""
-    persons = [person(f"{b}-{n}", f"{2000 - 20 * b}-01-01") for b in range(len(counts)) for n in range(100)]
-    events = [event("2021-03-01", f"{b}-{n}") for b, count in enumerate(counts) for n in range(count)]
+    persons = [
+        person(f"{b}-{n}", f"{2000 - 20 * b}-01-01") for b in range(len(counts)) for n in range(100)
+    ]
+    events = [
+        event("2021-03-01", f"{b}-{n}") for b, count in enumerate(counts) for n in range(count)
+    ]
     study = {"rates": [{"period": "all", "age_bands": [0, 40, 60, 80]}], "outcomes": {"X": outcome}}
     run_case(folder, study, site, persons=persons, events=events)
     return [row for row in shared(folder, "rates") if row["sex"] == "all"]
@@ -170,7 +208,9 @@ def test_subtraction_does_not_undo_a_mask_and_the_total_is_spared(tmp_path):
     cases = [row["cases"] for row in rows]
     assert cases in (["<5", "*", "58", "0", "100"], ["<5", "40", "*", "0", "100"])
     for row in rows:
-        assert [bool(row[name]) for name in ("rate", "lower", "upper")] == [row["cases"].isdigit()] * 3
+        assert [bool(row[name]) for name in ("rate", "lower", "upper")] == [
+            row["cases"].isdigit()
+        ] * 3
         assert row["person_days"].isdigit()
 
 
@@ -186,7 +226,9 @@ def test_nothing_is_lost_where_nothing_is_small(tmp_path, site, counts):
 
 def test_days_that_would_show_a_cases_date_are_hidden_with_it(tmp_path):
     rows = by_age(tmp_path, [1, 40, 58], recurrence="first")
-    assert [row["person_days"] == "*" for row in rows] == [not row["cases"].isdigit() for row in rows]
+    assert [row["person_days"] == "*" for row in rows] == [
+        not row["cases"].isdigit() for row in rows
+    ]
 
 
 def test_rounding(tmp_path):
@@ -196,16 +238,25 @@ def test_rounding(tmp_path):
 
 
 def test_the_time_of_a_few_persons_is_masked(tmp_path):
-    persons = [person(f"{sex}{n}", sex=sex) for sex, size in (("F", 50), ("M", 50), ("O", 4)) for n in range(size)]
+    persons = [
+        person(f"{sex}{n}", sex=sex)
+        for sex, size in (("F", 50), ("M", 50), ("O", 4))
+        for n in range(size)
+    ]
     run_case(tmp_path, {"rates": [{"period": "all"}]}, persons=persons)
-    days = {row["sex"]: (row["person_days"], row["person_years"], row["upper"]) for row in shared(tmp_path, "rates")}
+    days = {
+        row["sex"]: (row["person_days"], row["person_years"], row["upper"])
+        for row in shared(tmp_path, "rates")
+    }
     assert days["O"] == ("*", "", "")
     assert sorted([days["F"][0], days["M"][0]]) == ["*", "18250"]
     assert days["all"][0] == "37960"
 
 
 def test_most_large_cells_of_an_ordinary_run_stay_visible(simulated, tmp_path):
-    codes = "concept,vocabulary,code,match\n" + "".join(f"{c},ICD10,{c},prefix\n" for c in ("E10", "F20", "J30", "K4"))
+    codes = "concept,vocabulary,code,match\n" + "".join(
+        f"{c},ICD10,{c},prefix\n" for c in ("E10", "F20", "J30", "K4")
+    )
     study = write_study(
         tmp_path, codes, start="2015-01-01", end="2020-12-31", outcomes=dict.fromkeys(("E10", "F20", "J30", "K4"), {}),
         rates=[{"age_bands": [0, 20, 40, 60, 80]}],
@@ -222,50 +273,97 @@ def test_expected_counts_do_not_give_away_masked_background_counts(gvdn_results)
     keys = ("outcome", "patient_type", "sex", "age_band")
     masked = {tuple(row[key] for key in keys) for row in background if not row["cases"].isdigit()}
     rows = read_rows(out / "share" / "observed_expected.csv")
-    resting = [r for r in rows if tuple(r[key] for key in keys) in masked and "all" not in (r["sex"], r["age_band"])]
+    resting = [
+        r
+        for r in rows
+        if tuple(r[key] for key in keys) in masked and "all" not in (r["sex"], r["age_band"])
+    ]
     assert len(resting) > 1_000
     assert not any(row["expected"] or row["ratio"] for row in resting)
     assert not any(row["expected_min"] for row in resting)
     bounded = local["observed_expected"].dropna(subset="expected_min")
-    assert bounded["expected"].between(bounded["expected_min"] - 1e-9, bounded["expected_max"] + 1e-9).all()
+    assert (
+        bounded["expected"]
+        .between(bounded["expected_min"] - 1e-9, bounded["expected_max"] + 1e-9)
+        .all()
+    )
 
 
 def test_a_checks_counts_do_not_follow_from_its_other_totals(tmp_path):
-    events = [event(f"2021-01-{1 + n % 28:02}", code=f"A{n}") for n in range(200)] + [event("", code="B1")] * 2
+    events = [event(f"2021-01-{1 + n % 28:02}", code=f"A{n}") for n in range(200)] + [
+        event("", code="B1")
+    ] * 2
     write_instance(tmp_path / "instance", events=events)
     cdm_engine.check(tmp_path / "instance", tmp_path / "out", report=False)
-    rows = {(r["rule"], r["column"]): r for r in shared(tmp_path, "checks") if r["table"] == "EVENTS"}
+    rows = {
+        (r["rule"], r["column"]): r for r in shared(tmp_path, "checks") if r["table"] == "EVENTS"
+    }
     recipient = Recipient(5)
     recipient.sees("blank", rows["value_missing", "start_date_record"]["failed"], ["blank"])
     for (rule, column), row in rows.items():
         if rule in ("value_missing", "unknown_person", "duplicate_rows", "unreadable_rows"):
             recipient.sees(rule, row["total"], ["blank", "dated"])
-        elif column == "start_date_record" and row["status"] != "not applicable" and rule.startswith(("date", "after")):
+        elif (
+            column == "start_date_record"
+            and row["status"] != "not applicable"
+            and rule.startswith(("date", "after"))
+        ):
             recipient.sees(rule, row["total"], ["dated"])
     assert recipient.pinned() == []
-    for name in ("checks", "missingness", "frequencies", "volumes", "dates_by_day", "checks_by_meaning"):
+    for name in (
+        "checks",
+        "missingness",
+        "frequencies",
+        "volumes",
+        "dates_by_day",
+        "checks_by_meaning",
+    ):
         for row in shared(tmp_path, name):
-            assert not {row.get(column) for column in ("failed", "total", "records", "missing", "persons")} & set("1234")
+            assert not {
+                row.get(column) for column in ("failed", "total", "records", "missing", "persons")
+            } & set("1234")
 
 
 @pytest.mark.parametrize("job", ["run", "check"])
 def test_nothing_personal_or_local_is_shared(tmp_path, job):
     persons = [person(f"SECRET{n}", "1977-11-23") for n in range(30)]
     events = [event("2021-03-17", "SECRET1", "I40.SECRET")]
-    events += [event("2021-03-17", f"SECRET{n}", vocabulary="Mrs SECRET", meaning="SECRET ward") for n in range(30)]
-    instance = write_instance(tmp_path / "instance", persons, events=events, doses=[dose("2021-02-19", "SECRET", "SECRET1")])
-    (instance / "EVENTS_2.csv").write_text("SECRET title\nSECRET column," + (instance / "EVENTS.csv").read_text())
+    events += [
+        event("2021-03-17", f"SECRET{n}", vocabulary="Mrs SECRET", meaning="SECRET ward")
+        for n in range(30)
+    ]
+    instance = write_instance(
+        tmp_path / "instance",
+        persons,
+        events=events,
+        doses=[dose("2021-02-19", "SECRET", "SECRET1")],
+    )
+    (instance / "EVENTS_2.csv").write_text(
+        "SECRET title\nSECRET column," + (instance / "EVENTS.csv").read_text()
+    )
     site = write_toml(tmp_path / "site.toml", max_unreadable_share=1)
     if job == "run":
-        design = {"vaccine": {"atc": ["J07"]}, "observed_expected": {"background": ["2021-01-01", "2021-01-31"]}}
-        study = write_study(tmp_path, codes={"files": [str(tmp_path / "codes.csv")]}, events={"patient_types": True}, **design)
+        design = {
+            "vaccine": {"atc": ["J07"]},
+            "observed_expected": {"background": ["2021-01-01", "2021-01-31"]},
+        }
+        study = write_study(
+            tmp_path,
+            codes={"files": [str(tmp_path / "codes.csv")]},
+            events={"patient_types": True},
+            **design,
+        )
         cdm_engine.run(study, instance, tmp_path / "out", site=site)
     else:
         cdm_engine.check(instance, tmp_path / "out", site=site)
-    files = {name: data for name, data in snapshot(tmp_path / "out").items() if name.startswith("share")}
+    files = {
+        name: data for name, data in snapshot(tmp_path / "out").items() if name.startswith("share")
+    }
     book = openpyxl.load_workbook(tmp_path / "out" / "share" / "tables.xlsx")
     files["share/tables.xlsx"] = str([list(sheet.values) for sheet in book]).encode()
-    private = rf"SECRET|secret ward|1977-?11-?23|2021-?03-?17|2021-?02-?19|{re.escape(tmp_path.name)}"
+    private = (
+        rf"SECRET|secret ward|1977-?11-?23|2021-?03-?17|2021-?02-?19|{re.escape(tmp_path.name)}"
+    )
     assert [name for name, data in files.items() if re.search(private, data.decode())] == []
 
 
@@ -276,7 +374,9 @@ def test_the_shared_page_has_no_masked_rate(tmp_path):
     assert repr(float(true)) not in (tmp_path / "out" / "share" / "report.html").read_text()
 
 
-@pytest.mark.parametrize("roles, named", [({"name": Key()}, "undeclared"), ({"name": Key(), "n": Count()}, "no ledger")])
+@pytest.mark.parametrize(
+    "roles, named", [({"name": Key()}, "undeclared"), ({"name": Key(), "n": Count()}, "no ledger")]
+)
 def test_what_is_not_declared_cannot_be_shared(roles, named):
     results = Results()
     results.add(ResultTable("new", pd.DataFrame({"name": ["a"], "n": [7]}), roles))

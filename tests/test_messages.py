@@ -6,7 +6,16 @@ import sys
 import pytest
 
 import cdm_engine
-from tests.support import command, counted, event, refusal, run_in, snapshot, write_instance, write_study
+from tests.support import (
+    command,
+    counted,
+    event,
+    refusal,
+    run_in,
+    snapshot,
+    write_instance,
+    write_study,
+)
 
 TOP = 'format = 1\nname = "x"\nstart = 2021-01-01\n'
 OUTCOME = TOP + '[codes]\nfiles = ["codes.csv"]\n[outcomes.X]\n'
@@ -30,12 +39,19 @@ OUTCOME = TOP + '[codes]\nfiles = ["codes.csv"]\n[outcomes.X]\n'
         (OUTCOME + "washout = 3\n", "outcomes.X.washout: unknown key. Did you mean 'washout_days'"),
         (OUTCOME + 'concepts = ["XX"]\n', "Did you mean 'X'"),
         (OUTCOME + 'tags = ["possible"]\n', "tagged possible"),
-        (OUTCOME + "[[rates]]\nage_band = [0]\n", "rates[1].age_band: unknown key. Did you mean 'age_bands'"),
+        (
+            OUTCOME + "[[rates]]\nage_band = [0]\n",
+            "rates[1].age_band: unknown key. Did you mean 'age_bands'",
+        ),
         (OUTCOME + "[[rates]]\nage_bands = [20, 0]\n", "rising"),
         (OUTCOME + "[[rates]]\n[[rates]]\n", "two [[rates]]"),
         (OUTCOME + '[vaccine]\nact = ["J07"]\n', "Did you mean 'atc'"),
         (OUTCOME + "[observed_expected]\nbackground = [2021-01-01, 2021-02-01]\n", "[vaccine]"),
-        (OUTCOME + '[vaccine]\natc = ["J"]\n[observed_expected]\nbackground = [2015-01-01, 2019-12-31]\n', "within"),
+        (
+            OUTCOME
+            + '[vaccine]\natc = ["J"]\n[observed_expected]\nbackground = [2015-01-01, 2019-12-31]\n',
+            "within",
+        ),
         (TOP + "".join(f"[outcomes.X{n}]\n" for n in range(1_001)), "at most 1000"),
     ],
     ids=lambda value: value[-30:],
@@ -67,13 +83,17 @@ def test_a_bad_code_list(tmp_path, rows, named):
 
 def test_a_bad_site_file(tmp_path):
     write_study(tmp_path)
-    assert "site.toml, min_cell: unknown key. Did you mean 'min_cell_count'" in refusal(run_in, tmp_path, {"min_cell": 3})
+    assert "site.toml, min_cell: unknown key. Did you mean 'min_cell_count'" in refusal(
+        run_in, tmp_path, {"min_cell": 3}
+    )
 
 
 def test_a_study_that_would_be_huge_is_refused_early(tmp_path):
     write_instance(tmp_path / "instance")
     outcomes = {f"X{n}": {"concepts": ["X"]} for n in range(500)}
-    write_study(tmp_path, outcomes=outcomes, rates=[{"period": "week", "age_bands": list(range(100))}])
+    write_study(
+        tmp_path, outcomes=outcomes, rates=[{"period": "week", "age_bands": list(range(100))}]
+    )
     assert "10,000,000 rows" in refusal(run_in, tmp_path)
 
 
@@ -90,7 +110,12 @@ def spoil_study(folder):
 
 
 @pytest.mark.parametrize(
-    "spoil, named", [(remove_table, "EVENTS is missing"), (remove_column, "year_of_birth is missing"), (spoil_study, "line 1")]
+    "spoil, named",
+    [
+        (remove_table, "EVENTS is missing"),
+        (remove_column, "year_of_birth is missing"),
+        (spoil_study, "line 1"),
+    ],
 )
 def test_a_failed_run_gives_one_message_and_leaves_earlier_results(tmp_path, spoil, named):
     write_instance(tmp_path / "instance")
@@ -98,7 +123,9 @@ def test_a_failed_run_gives_one_message_and_leaves_earlier_results(tmp_path, spo
     run_in(tmp_path)
     earlier = snapshot(tmp_path / "out")
     spoil(tmp_path)
-    result = command("run", tmp_path / "study.toml", tmp_path / "instance", "--out", tmp_path / "out")
+    result = command(
+        "run", tmp_path / "study.toml", tmp_path / "instance", "--out", tmp_path / "out"
+    )
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert named in result.stderr
     assert snapshot(tmp_path / "out") == earlier
@@ -135,7 +162,10 @@ def test_codes_replace_the_studys_and_no_report_omits_only_the_report(tmp_path):
     result = command("run", "study.toml", "instance", "--out", "out", "--no-report", cwd=tmp_path)
     assert "No record matched" in result.stdout
     assert "\x1b" not in result.stdout
-    assert with_report - set(snapshot(tmp_path / "out")) == {"local/report.html", "share/report.html"}
+    assert with_report - set(snapshot(tmp_path / "out")) == {
+        "local/report.html",
+        "share/report.html",
+    }
 
 
 def test_help_imports_nothing_heavy():
@@ -146,4 +176,6 @@ def test_help_imports_nothing_heavy():
 def test_the_public_names():
     names = {"InputError", "__version__", "check", "demo", "diff", "explain", "init", "pool", "run"}
     assert set(cdm_engine.__all__) == names | {"simulate", "sql", "verify"}
-    assert all(callable(getattr(cdm_engine, name)) for name in set(cdm_engine.__all__) - {"__version__"})
+    assert all(
+        callable(getattr(cdm_engine, name)) for name in set(cdm_engine.__all__) - {"__version__"}
+    )

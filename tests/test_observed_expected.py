@@ -57,7 +57,11 @@ def test_all_23_brands_from_their_spellings(tmp_path):
     found = query(tmp_path, "SELECT person_id, brand FROM doses")
     assert {names[int(n)]: brand for n, brand in found} == BRANDS
     assert len(set(BRANDS.values()) - {"UNK"}) == 23
-    assert warned(tables, "unknown_brand") == {"Pfizer or Moderna": 1, "Val di Pesa": 1, "(blank)": 1}
+    assert warned(tables, "unknown_brand") == {
+        "Pfizer or Moderna": 1,
+        "Val di Pesa": 1,
+        "(blank)": 1,
+    }
 
 
 def test_every_record_left_out_is_counted(tmp_path):
@@ -86,9 +90,17 @@ def test_every_record_left_out_is_counted(tmp_path):
 
 
 def test_swapped_numbers_are_both_renumbered(tmp_path):
-    doses = [dose("2021-01-01", number=2), dose("2021-02-01", number=1), dose("2021-06-01", number=3)]
+    doses = [
+        dose("2021-01-01", number=2),
+        dose("2021-02-01", number=1),
+        dose("2021-06-01", number=3),
+    ]
     tables = run_case(tmp_path, STUDY, doses=doses)
-    assert query(tmp_path, "SELECT is_renumbered FROM doses ORDER BY dose_date") == [(True,), (True,), (False,)]
+    assert query(tmp_path, "SELECT is_renumbered FROM doses ORDER BY dose_date") == [
+        (True,),
+        (True,),
+        (False,),
+    ]
     assert warned(tables, "dose_renumbered") == {"": 2}
 
 
@@ -101,18 +113,28 @@ def test_an_earlier_dose_keeps_its_number_and_no_dose_is_no_flag(tmp_path):
         doses=[dose("2021-01-01"), dose("2021-07-01")],
     )
     assert {profile for profile, _ in window_days(tables)} == {"BNT1BNT2"}
-    assert query(tmp_path, "FROM person_doses ORDER BY person_id") == [("a", 2, True), ("b", 0, False)]
+    assert query(tmp_path, "FROM person_doses ORDER BY person_id") == [
+        ("a", 2, True),
+        ("b", 0, False),
+    ]
 
 
 def test_a_second_dose_after_26_days(tmp_path):
     days = window_days(run_case(tmp_path, STUDY, doses=[dose("2021-03-01"), dose("2021-03-27")]))
     assert [days["BNT1", window] for window in ("0-7", "8-21", "22-42", "0-42")] == [8, 14, 4, 26]
-    assert [days["BNT1BNT2", window] for window in ("0-7", "8-21", "22-42", "0-42")] == [8, 14, 21, 43]
+    assert [days["BNT1BNT2", window] for window in ("0-7", "8-21", "22-42", "0-42")] == [
+        8,
+        14,
+        21,
+        43,
+    ]
 
 
 def test_a_window_that_starts_after_observation_has_no_days(tmp_path):
     study = STUDY | {"observed_expected": STUDY["observed_expected"] | {"windows": [[1, 28]]}}
-    tables = run_case(tmp_path, study, periods=[period(end="2021-03-01")], doses=[dose("2021-03-01")])
+    tables = run_case(
+        tmp_path, study, periods=[period(end="2021-03-01")], doses=[dose("2021-03-01")]
+    )
     assert tables["observed_expected"].empty
     assert warned(tables, "no_exposed_time") == {"": 0}
 
@@ -143,16 +165,24 @@ def test_expected_follows_the_current_age_band(tmp_path):
     tables = run_case(
         tmp_path,
         STUDY,
-        persons=[person("a", "1961-03-04"), person("young", "1990-01-01"), person("old", "1940-01-01")],
+        persons=[
+            person("a", "1961-03-04"),
+            person("young", "1990-01-01"),
+            person("old", "1940-01-01"),
+        ],
         events=[event("2020-05-01", "young"), event("2020-05-01", "old"), event("2021-03-02")],
         doses=[dose("2021-03-01")],
     )
     row = cell(tables["observed_expected"], window="0-7")
     assert (row["observed"], row["expected"]) == pytest.approx((1, 3 / 732 + 5 / 366))
-    assert (row["lower"], row["upper"]) == pytest.approx((0.0253178 * 732 / 13, 5.571643 * 732 / 13))
+    assert (row["lower"], row["upper"]) == pytest.approx(
+        (0.0253178 * 732 / 13, 5.571643 * 732 / 13)
+    )
     for brand, number in (("BNT", "1"), ("all", "1"), ("all", "all")):
         row = cell(tables["observed_expected_by_dose"], brand=brand, dose=number, window="0-42")
-        assert (row["observed"], row["person_days"], row["expected"]) == pytest.approx((1, 43, 83 / 732))
+        assert (row["observed"], row["person_days"], row["expected"]) == pytest.approx(
+            (1, 43, 83 / 732)
+        )
 
 
 def test_no_background_time_is_never_a_zero(tmp_path):
@@ -163,7 +193,9 @@ def test_no_background_time_is_never_a_zero(tmp_path):
         periods=[period(), period("2021-01-01", name="new")],
         doses=[dose("2021-03-01"), dose("2021-03-01", name="new")],
     )
-    rows = tables["observed_expected"].query("window == '0-7' and age_band == 'all'").set_index("sex")
+    rows = (
+        tables["observed_expected"].query("window == '0-7' and age_band == 'all'").set_index("sex")
+    )
     assert rows["expected"].isna().to_dict() == {"F": False, "M": True, "all": True}
     assert "no background" in rows["note"]["all"]
     assert warned(tables, "no_background") == {"sex M, age 0-59": 0}
@@ -173,14 +205,19 @@ def test_rates_from_a_file(tmp_path):
     (tmp_path / "given.csv").write_text("outcome;sex;age_band;rate\nX;F;0+;36525,5\nX;all;all;1\n")
     study = STUDY | {"observed_expected": {"background_file": "given.csv", "age_bands": [0, 60]}}
     tables = run_case(tmp_path, study, doses=[dose("2021-03-01")])
-    assert cell(tables["observed_expected"], window="0-7")["expected"] == pytest.approx(8 / 365.25 * 0.365255)
+    assert cell(tables["observed_expected"], window="0-7")["expected"] == pytest.approx(
+        8 / 365.25 * 0.365255
+    )
     (tmp_path / "given.csv").write_text("outcome,sex,age_band,rate\nX,F,0-29,1\n")
     assert "0-59" in refusal(run_case, tmp_path, study, doses=[dose("2021-03-01")])
 
 
 def test_another_vaccine_needs_only_another_study_file(tmp_path):
     vaccine = {"atc": ["J07BB"], "min_days_between": [180], "brands": {"FLUAD": ["Seqirus"]}}
-    doses = [dose("2021-01-05", "SEQIRUS Srl", atc="J07BB02"), dose("2021-10-01", "AstraZeneca", atc="J07BB03")]
+    doses = [
+        dose("2021-01-05", "SEQIRUS Srl", atc="J07BB02"),
+        dose("2021-10-01", "AstraZeneca", atc="J07BB03"),
+    ]
     tables = run_case(tmp_path, STUDY | {"vaccine": vaccine}, doses=[*doses, dose("2021-05-01")])
     assert {profile for profile, _ in window_days(tables)} == {"FLUAD1", "FLUAD1UNK2"}
 

@@ -92,7 +92,9 @@ def test_the_sites_gap_overrides_the_studys(tmp_path):
     assert counted(run_case(tmp_path, site={"max_gap_days": 10}, periods=periods)) == (0, 31)
 
 
-@pytest.mark.parametrize("recommended, created", [("20210131", "20210601"), ("20210601", "20210131"), ("", "20210131")])
+@pytest.mark.parametrize(
+    "recommended, created", [("20210131", "20210601"), ("20210601", "20210131"), ("", "20210131")]
+)
 def test_follow_up_stops_where_the_data_end(tmp_path, recommended, created):
     write_instance(tmp_path / "instance")
     row = {"recommended_end_date": recommended, "date_creation": created}
@@ -121,20 +123,34 @@ def test_each_person_leaves_at_one_step(tmp_path):
         person("late"),
         person(""),
     ]
-    periods = [period(name=name) for name in ("in", "two births", "no birth", "died first", "died", "?")]
-    periods += [period("", "2021-01-01", "never observed"), period("2010-01-01", "2009-01-01", "never observed")]
+    periods = [
+        period(name=name) for name in ("in", "two births", "no birth", "died first", "died", "?")
+    ]
+    periods += [
+        period("", "2021-01-01", "never observed"),
+        period("2010-01-01", "2009-01-01", "never observed"),
+    ]
     periods += [period("2000-01-01", "2020-12-31", name) for name in ("left", "late")]
     periods += [period("2021-06-01", "", "late")]
-    tables = run_case(tmp_path, {"population": {"lookback_days": 365}}, persons=persons, periods=periods)
+    tables = run_case(
+        tmp_path, {"population": {"lookback_days": 365}}, persons=persons, periods=periods
+    )
     assert tables["attrition"]["removed"].tolist() == [0, 1, 1, 1, 1, 2, 1]
     assert tables["attrition"]["remaining"].tolist() == [8, 7, 6, 5, 4, 2, 1]
     assert tables["population"].to_numpy().tolist() == [["F", "40-44", 1]]
-    for key in ("person_without_id", "period_without_dates", "period_ends_before_start", "period_of_unknown_person"):
+    for key in (
+        "person_without_id",
+        "period_without_dates",
+        "period_ends_before_start",
+        "period_of_unknown_person",
+    ):
         assert warned(tables, key) == {"": 1}
 
 
 def test_sex_is_female_male_or_other(tmp_path):
-    tables = run_case(tmp_path, persons=[person(n, sex=s) for n, s in enumerate(["F", "m", "U", "", "2"])])
+    tables = run_case(
+        tmp_path, persons=[person(n, sex=s) for n, s in enumerate(["F", "m", "U", "", "2"])]
+    )
     assert [counted(tables, sex=sex)[1] for sex in "FMO"] == [365, 365, 3 * 365]
     assert warned(tables, "unknown_sex") == {"": 1}
 
@@ -150,7 +166,9 @@ def test_sex_is_female_male_or_other(tmp_path):
     ],
 )
 def test_no_day_is_lost_at_a_birthday(tmp_path, born, edges, days):
-    rates = run_case(tmp_path, {"rates": [{"age_bands": edges}]}, persons=[person(born=born)])["rates"]
+    rates = run_case(tmp_path, {"rates": [{"age_bands": edges}]}, persons=[person(born=born)])[
+        "rates"
+    ]
     rows = rates[(rates["period"] == "all") & (rates["sex"] == "all")]
     assert dict(zip(rows["age_band"], rows["person_days"], strict=True)) == days | {"all": 365}
 

@@ -39,8 +39,14 @@ for table in sys.argv[4:]:
 assert "cdm_engine" not in sys.modules
 """
 COUNTS = {
-    "rate_counts": ("rates", "table outcome population patient_type period sex age_band cases person_days"),
-    "observed_expected_counts": ("observed_expected", "outcome patient_type profile window sex age_band observed person_days"),
+    "rate_counts": (
+        "rates",
+        "table outcome population patient_type period sex age_band cases person_days",
+    ),
+    "observed_expected_counts": (
+        "observed_expected",
+        "outcome patient_type profile window sex age_band observed person_days",
+    ),
     "attrition_counts": ("attrition", "step removed remaining"),
     "dose_attrition_counts": ("dose_attrition", "step removed remaining"),
 }
@@ -48,7 +54,11 @@ COUNTS = {
 
 @pytest.fixture
 def done(tmp_path):
-    run_case(tmp_path, persons=[person(n) for n in range(20)], events=[event("2021-03-01", n) for n in range(8)])
+    run_case(
+        tmp_path,
+        persons=[person(n) for n in range(20)],
+        events=[event("2021-03-01", n) for n in range(8)],
+    )
     return tmp_path / "out" / "share", tmp_path / "instance"
 
 
@@ -62,11 +72,15 @@ def rewrite(share, name, old, new):
     before = sha256(path)
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new, 1))
-    (share / "manifest.json").write_text((share / "manifest.json").read_text().replace(before, sha256(path)))
+    (share / "manifest.json").write_text(
+        (share / "manifest.json").read_text().replace(before, sha256(path))
+    )
 
 
 @pytest.mark.parametrize("source", ["run", "sql"])
-def test_a_bare_duckdb_gives_the_same_counts_on_a_moved_instance(simulated, gvdn_results, tmp_path, source):
+def test_a_bare_duckdb_gives_the_same_counts_on_a_moved_instance(
+    simulated, gvdn_results, tmp_path, source
+):
     out, _ = gvdn_results
     folder = out / "share" / "sql"
     if source == "sql":
@@ -98,7 +112,9 @@ def test_the_index_lists_every_step_and_any_conversion(tmp_path):
 def test_sql_replaces_its_own_files_and_nobody_elses(tmp_path):
     cdm_engine.sql("gvdn", tmp_path / "annex")
     steps = cdm_engine.sql(write_study(tmp_path), tmp_path / "annex")
-    assert sorted(path.name for path in (tmp_path / "annex").glob("*.sql")) == steps["file"].tolist()
+    assert (
+        sorted(path.name for path in (tmp_path / "annex").glob("*.sql")) == steps["file"].tolist()
+    )
     (tmp_path / "README.md").write_text("Mine")
     assert "README.md" in refusal(cdm_engine.sql, "gvdn", tmp_path)
 
@@ -111,9 +127,13 @@ def test_the_manifest(done, tmp_path):
     assert manifest["study"]["outcomes"]["X"]["washout_days"] == 365
     assert manifest["study_sha256"] == sha256(tmp_path / "study.toml")
     assert manifest["code_lists"] == {"codes.csv": sha256(tmp_path / "codes.csv")}
-    assert {n: i["sha256"] for n, i in manifest["inputs"].items()} == {p.name: sha256(p) for p in instance.iterdir()}
+    assert {n: i["sha256"] for n, i in manifest["inputs"].items()} == {
+        p.name: sha256(p) for p in instance.iterdir()
+    }
     assert manifest["sql"] == {path.name: sha256(path) for path in share.glob("sql/*.sql")}
-    assert manifest["results"] == {p.name: sha256(p) for p in share.glob("*.*") if p.name != "manifest.json"}
+    assert manifest["results"] == {
+        p.name: sha256(p) for p in share.glob("*.*") if p.name != "manifest.json"
+    }
 
 
 def test_verify_agrees_with_a_masked_run(simulated, gvdn_results):
@@ -124,7 +144,10 @@ def test_verify_agrees_with_a_masked_run(simulated, gvdn_results):
 @pytest.mark.parametrize("site", [{"round_to": 5}, {"min_cell_count": 0}])
 def test_verify_agrees_in_the_other_modes(simulated, tmp_path, site):
     shutil.copytree(simulated, tmp_path / "instance")
-    design = {"vaccine": {"atc": ["J07BX"]}, "observed_expected": {"background": ["2021-01-01", "2021-12-31"]}}
+    design = {
+        "vaccine": {"atc": ["J07BX"]},
+        "observed_expected": {"background": ["2021-01-01", "2021-12-31"]},
+    }
     write_study(tmp_path, **design)
     run_in(tmp_path, site)
     assert cdm_engine.verify(tmp_path / "out", tmp_path / "instance").empty
@@ -136,7 +159,12 @@ def test_verify_names_a_changed_input_and_the_cells_that_follow(done):
     write_table(instance / "PERSONS_late.csv", [person("z")])
     result = command("verify", share, instance)
     assert result.returncode == 1
-    for part in ("input EVENTS.csv", "input PERSONS_late.csv", "period 2021, sex F", "cases is 8, and recomputed 9"):
+    for part in (
+        "input EVENTS.csv",
+        "input PERSONS_late.csv",
+        "period 2021, sex F",
+        "cases is 8, and recomputed 9",
+    ):
         assert part in result.stdout
 
 
@@ -149,7 +177,9 @@ def test_verify_runs_the_published_sql_and_not_its_own(done):
     assert "cases is 8, and recomputed 0" in found["difference"].tolist()
 
 
-@pytest.mark.parametrize("old, new, column", [(",8,7300,", ",<5,7300,", "cases"), (",40027.", ",40028.", "rate")])
+@pytest.mark.parametrize(
+    "old, new, column", [(",8,7300,", ",<5,7300,", "cases"), (",40027.", ",40028.", "rate")]
+)
 def test_verify_recomputes_counts_and_statistics(done, old, new, column):
     rewrite(done[0], "rates.csv", old, new)
     [difference] = cdm_engine.verify(*done)["difference"]
@@ -196,31 +226,48 @@ def test_text_stays_text(tmp_path):
     assert [counted(tables, outcome=name) for name in names] == [(1, 365)] * len(names)
     out = tmp_path / "out"
     for path in out.glob("*/*.csv"):
-        assert not [text for row in read_rows(path) for text in row.values() if text.startswith(("=", "@"))]
+        assert not [
+            text for row in read_rows(path) for text in row.values() if text.startswith(("=", "@"))
+        ]
     for part in ("local", "share"):
         page = (out / part / "report.html").read_text()
         assert "</script><b>" not in page
         assert "<i>ours" not in page
         assert "{{ 7 * 7 }}" in page
-    cells = [cell for row in openpyxl.load_workbook(out / "share" / "tables.xlsx")["rates"] for cell in row]
+    cells = [
+        cell
+        for row in openpyxl.load_workbook(out / "share" / "tables.xlsx")["rates"]
+        for cell in row
+    ]
     assert {cell.data_type for cell in cells if cell.value in names} == {"s"}
     assert cdm_engine.verify(out, tmp_path / "instance").empty
-    assert cdm_engine.pool([out], tmp_path / "pooled")["rates"]["outcome"].unique().tolist() == names
+    assert (
+        cdm_engine.pool([out], tmp_path / "pooled")["rates"]["outcome"].unique().tolist() == names
+    )
 
 
 def test_the_workbook_holds_the_shared_tables(gvdn_results):
     share = gvdn_results[0] / "share"
-    sheets = pd.read_excel(share / "tables.xlsx", None, engine="calamine", dtype=object, na_filter=False)
+    sheets = pd.read_excel(
+        share / "tables.xlsx", None, engine="calamine", dtype=object, na_filter=False
+    )
     assert set(sheets) == {path.stem for path in share.glob("*.csv")}
-    for cells, texts in zip(sheets["rates"].to_dict("records"), read_rows(share / "rates.csv"), strict=True):
+    for cells, texts in zip(
+        sheets["rates"].to_dict("records"), read_rows(share / "rates.csv"), strict=True
+    ):
         for name, text in texts.items():
-            is_number = name not in ("patient_type", "period") and text[:1].isdigit() and name != "age_band"
+            is_number = (
+                name not in ("patient_type", "period") and text[:1].isdigit() and name != "age_band"
+            )
             assert cells[name] == (float(text) if is_number else text)
 
 
 def test_explain(tmp_path):
     study = {"population": {"lookback_days": 100}, "outcomes": {"X": {"washout_days": 30}}}
-    study |= {"vaccine": {"atc": ["J07"]}, "observed_expected": {"background": ["2021-01-01", "2021-12-31"]}}
+    study |= {
+        "vaccine": {"atc": ["J07"]},
+        "observed_expected": {"background": ["2021-01-01", "2021-12-31"]},
+    }
     run_case(
         tmp_path,
         study,
@@ -238,7 +285,11 @@ def test_explain(tmp_path):
         ["follow-up", "2021-04-11", "Entry after a look-back of 100 days; exit at death; 234 days"],
         ["record", "2021-02-01", "X, code I401: not a case, because it lies outside follow-up"],
         ["record", "2021-06-01", "X, code I401: a case"],
-        ["record", "2021-06-20", "X, code I401: not a case, because the record of 2021-06-01 lies within the washout of 30 days"],
+        [
+            "record",
+            "2021-06-20",
+            "X, code I401: not a case, because the record of 2021-06-01 lies within the washout of 30 days",
+        ],
         ["dose", "2021-05-30", "BNT: dose 1, profile BNT1"],
         ["dose", "2021-06-02", "BNT: left out: too soon after the last kept dose"],
         ["exposed", "2021-05-30", "BNT1, days 0 to 42"],

@@ -90,7 +90,9 @@ FORMS = {
 def with_events(folder, content, site=None, name="EVENTS.csv"):
     write_instance(folder / "instance", persons=[person("é"), person("b")])
     (folder / "instance" / "EVENTS.csv").unlink()
-    (folder / "instance" / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    (folder / "instance" / name).write_bytes(
+        content.encode() if isinstance(content, str) else content
+    )
     write_study(folder)
     return run_in(folder, site)
 
@@ -117,7 +119,10 @@ def test_forms_of_text(tmp_path, form):
 def test_a_workbook_with_a_title_notes_and_two_sheets(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
-    for rows in ([["é", date(2021, 7, 4), "I40.1", "ICD10"]], [[], ["b", 20210713, "I40", "ICD10"]]):
+    for rows in (
+        [["é", date(2021, 7, 4), "I40.1", "ICD10"]],
+        [[], ["b", 20210713, "I40", "ICD10"]],
+    ):
         sheet = book.create_sheet()
         for row in [["Events"], HEADER.split(","), *rows]:
             sheet.append(row)
@@ -126,7 +131,9 @@ def test_a_workbook_with_a_title_notes_and_two_sheets(tmp_path):
     assert cases(tmp_path) == CASES
 
 
-@pytest.mark.parametrize("day", ["DATE '2021-07-04'", "TIMESTAMP '2021-07-04 23:00'", "20210704", "20210704::DOUBLE"])
+@pytest.mark.parametrize(
+    "day", ["DATE '2021-07-04'", "TIMESTAMP '2021-07-04 23:00'", "20210704", "20210704::DOUBLE"]
+)
 def test_typed_parquet_columns(tmp_path, day):
     instance = write_instance(tmp_path / "instance", persons=[person("7")])
     (instance / "EVENTS.csv").unlink()
@@ -141,7 +148,9 @@ def test_typed_parquet_columns(tmp_path, day):
 
 
 def test_identifiers_are_text(tmp_path):
-    tables = run_case(tmp_path, persons=[person("007"), person("7")], events=[event("2021-03-01", "007")])
+    tables = run_case(
+        tmp_path, persons=[person("007"), person("7")], events=[event("2021-03-01", "007")]
+    )
     assert counted(tables) == (1, 730)
     assert cases(tmp_path) == [("007", "2021-03-01")]
 
@@ -150,19 +159,28 @@ def test_a_table_in_several_files_of_different_forms(tmp_path):
     instance = write_instance(tmp_path / "instance")
     (instance / "OBSERVATION_PERIODS.csv").unlink()
     write_table(instance / "OBSERVATION_PERIODS_1.csv", [period(end="2021-01-31")])
-    write_table(instance / "observation_periods_2.txt", [period("2021-12-01")], list(period())[::-1], delimiter=";")
+    write_table(
+        instance / "observation_periods_2.txt",
+        [period("2021-12-01")],
+        list(period())[::-1],
+        delimiter=";",
+    )
     (instance / "OBSERVATION_PERIODS_3.csv").write_text("")
     (instance / "OBSERVATION_PERIODS_4.csv").write_text("person_id,op_start_date,op_end_date")
     (instance / "OBSERVATION_PERIODS.rds").write_text("?")
     write_study(tmp_path)
     tables = run_in(tmp_path)
     assert counted(tables) == (0, 62)
-    assert set(warned(tables, "file_empty")) == {"OBSERVATION_PERIODS_3.csv", "OBSERVATION_PERIODS_4.csv", "EVENTS.csv"}
+    assert set(warned(tables, "file_empty")) == {
+        "OBSERVATION_PERIODS_3.csv",
+        "OBSERVATION_PERIODS_4.csv",
+        "EVENTS.csv",
+    }
     assert set(warned(tables, "file_not_read")) == {"OBSERVATION_PERIODS.rds"}
 
 
 def test_odd_folder_and_file_names(tmp_path):
-    folder = tmp_path / "it's [2021] \"ours\" {{ x }} *"
+    folder = tmp_path / 'it\'s [2021] "ours" {{ x }} *'
     with_events(folder, CLEAN, name="EVENTS [a]'s.csv")
     assert cases(folder) == CASES
     assert cdm_engine.verify(folder / "out", folder / "instance").empty
@@ -212,7 +230,9 @@ def test_a_bad_row_is_listed_and_its_neighbours_are_whole(tmp_path, bad, lines):
     assert warned(tables, "unreadable_rows") == {"EVENTS.csv": len(lines)}
 
 
-@pytest.mark.parametrize("before, line", [("", 5), ("\n\n", 7), ('b,20200101,J06,ICD10,"x\ny"\n', 7)])
+@pytest.mark.parametrize(
+    "before, line", [("", 5), ("\n\n", 7), ('b,20200101,J06,ICD10,"x\ny"\n', 7)]
+)
 @pytest.mark.parametrize("text", ["20210230", "2021074", "04/07/21", "infinity"])
 def test_a_bad_value_is_listed_with_its_line(tmp_path, before, line, text):
     tables = with_events(tmp_path, f"{CLEAN}{before}b,{text},J06,ICD10,\n", LENIENT)
@@ -221,9 +241,18 @@ def test_a_bad_value_is_listed_with_its_line(tmp_path, before, line, text):
 
 
 def test_impossible_parts_of_a_birth_date_are_listed(tmp_path):
-    persons = [person("a", "1980-02-30"), person("b", "80-01-01"), person("c", "1980.0-1.0-2.0"), person("d", "1980.6")]
+    persons = [
+        person("a", "1980-02-30"),
+        person("b", "80-01-01"),
+        person("c", "1980.0-1.0-2.0"),
+        person("d", "1980.6"),
+    ]
     run_case(tmp_path, site=LENIENT, persons=persons)
-    assert [row[1:] for row in unreadable(tmp_path)] == [(2, "day_of_birth"), (3, "year_of_birth"), (5, "year_of_birth")]
+    assert [row[1:] for row in unreadable(tmp_path)] == [
+        (2, "day_of_birth"),
+        (3, "year_of_birth"),
+        (5, "year_of_birth"),
+    ]
     found = query(tmp_path, "SELECT birth_date FROM persons ORDER BY person_id")
     assert found == [("1980-02-15",), (None,), ("1980-01-02",), (None,)]
 
@@ -233,13 +262,15 @@ def test_above_the_sites_share_the_run_stops(tmp_path):
     with_events(tmp_path, f"{HEADER}\n{good * 99}{bad}")
     assert records(tmp_path) == 99
     message = refusal(with_events, tmp_path, f"{HEADER}\n{good * 98}{bad * 2}")
-    for part in ("EVENTS.csv, line 100", "2 of the file's 100", "max_unreadable_share"):
+    for part in ("EVENTS.csv, line 100", "2 of the table's 100", "max_unreadable_share"):
         assert part in message
     assert len(read_rows(tmp_path / "out" / "local" / "unreadable_in_stopped_run.csv")) == 2
     assert records(tmp_path) == 99
 
 
-@pytest.mark.parametrize("dates", [("04/07/2021", "05/07/2021", "01/01/2021"), ("13/07/2021", "07/13/2021", "20210101")])
+@pytest.mark.parametrize(
+    "dates", [("04/07/2021", "05/07/2021", "01/01/2021"), ("13/07/2021", "07/13/2021", "20210101")]
+)
 def test_day_and_month_are_never_guessed(tmp_path, dates):
     message = refusal(with_events, tmp_path, dated(*dates), LENIENT)
     assert "EVENTS.csv, line 2" in message
@@ -271,7 +302,9 @@ def test_files_that_cannot_be_used(tmp_path, name, content, named):
     assert named in message
 
 
-@pytest.mark.parametrize("encoding, separator", [("utf-8-sig", ","), ("utf-16", "\t"), ("cp1252", ";")])
+@pytest.mark.parametrize(
+    "encoding, separator", [("utf-8-sig", ","), ("utf-16", "\t"), ("cp1252", ";")]
+)
 def test_a_code_list_goes_through_the_same_reader(tmp_path, encoding, separator):
     write_instance(tmp_path / "instance", events=[event("2021-03-01")])
     study = write_study(tmp_path)
@@ -283,7 +316,10 @@ def test_a_code_list_goes_through_the_same_reader(tmp_path, encoding, separator)
 
 @pytest.mark.parametrize(
     "texts, values",
-    [(["0,5", "1,234", "1.234,5"], [0.5, 1.234, 1234.5]), (["0.5", "1,234", "\u22121e-3"], [0.5, 1234, -0.001])],
+    [
+        (["0,5", "1,234", "1.234,5"], [0.5, 1.234, 1234.5]),
+        (["0.5", "1,234", "\u22121e-3"], [0.5, 1234, -0.001]),
+    ],
 )
 def test_a_files_other_numbers_show_what_a_comma_means(texts, values):
     assert [Numbers(texts).read(text, "here") for text in texts] == values
@@ -319,20 +355,36 @@ forms = st.fixed_dictionaries(
 )
 texts = st.text("ab0 ,;|'\"é€\\#", min_size=1, max_size=6).map(str.strip).filter(bool)
 tables = st.lists(
-    st.tuples(texts, st.dates(date(1950, 1, 1), date(2030, 1, 1)), st.none() | st.just(date(2021, 12, 31)), texts),
+    st.tuples(
+        texts,
+        st.dates(date(1950, 1, 1), date(2030, 1, 1)),
+        st.none() | st.just(date(2021, 12, 31)),
+        texts,
+    ),
     max_size=12,
 )
 
 
 def save(path, rows, form):
-    header = [form["case"](name) for name in ("person_id", "op_start_date", "op_end_date", "op_origin")]
+    header = [
+        form["case"](name) for name in ("person_id", "op_start_date", "op_end_date", "op_origin")
+    ]
     rows = [
-        [form["missing"] if v is None else v.strftime(form["dates"]) if isinstance(v, date) else v for v in row]
+        [
+            form["missing"]
+            if v is None
+            else v.strftime(form["dates"])
+            if isinstance(v, date)
+            else v
+            for v in row
+        ]
         for row in rows
     ]
     stream = io.StringIO()
     stream.write(form["title"] and form["title"] + form["end"] * 2)
-    writer = csv.writer(stream, delimiter=form["separator"], lineterminator=form["end"], quoting=form["quoting"])
+    writer = csv.writer(
+        stream, delimiter=form["separator"], lineterminator=form["end"], quoting=form["quoting"]
+    )
     writer.writerows([row[position] for position in form["order"]] for row in [header, *rows])
     data = stream.getvalue().encode(form["encoding"])
     path.write_bytes(gzip.compress(data) if form["is_gzip"] else data)
@@ -362,7 +414,9 @@ def test_random_tables_read_back_through_staging(files):
             expected += [(who, str(start), end and str(end)) for who, start, end, _ in rows]
         write_study(folder, outcomes=None)
         run_in(folder)
-        read = query(folder, "SELECT person_id, op_start_date, op_end_date FROM staged_observation_periods")
+        read = query(
+            folder, "SELECT person_id, op_start_date, op_end_date FROM staged_observation_periods"
+        )
     assert sorted(read, key=str) == sorted(expected, key=str)
 
 
@@ -372,6 +426,9 @@ def test_a_simulated_instance_reads_the_same_from_odd_files(tmp_path):
     for path in (tmp_path / "clean").glob("[A-Z]*.csv"):
         frame = pd.read_csv(path, dtype=str).rename(columns=str.upper)
         frame.to_csv(tmp_path / "odd" / path.name, sep=";", na_rep="NA", encoding="utf-16")
-    clean, odd = (cdm_engine.run("gvdn", tmp_path / n, tmp_path / f"{n}-out", report=False) for n in ("clean", "odd"))
+    clean, odd = (
+        cdm_engine.run("gvdn", tmp_path / n, tmp_path / f"{n}-out", report=False)
+        for n in ("clean", "odd")
+    )
     for name, frame in clean.items():
         pd.testing.assert_frame_equal(odd[name], frame)

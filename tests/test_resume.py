@@ -83,7 +83,9 @@ def test_an_added_or_removed_file_is_noticed(folder):
 
 def test_a_converted_file_and_its_unreadable_rows_are_remembered(folder):
     path = folder / "instance" / "EVENTS.csv"
-    path.write_text(path.read_text() + "a,20200101,,J06,ICD10,x\n" * 300 + "broken\na,when?,,J06,ICD10,x\n")
+    path.write_text(
+        path.read_text() + "a,20200101,,J06,ICD10,x\n" * 300 + "broken\na,when?,,J06,ICD10,x\n"
+    )
     run_in(folder)
     before = snapshot(folder / "out", "*.csv")
     assert "event_records" not in steps_run(folder)[0]
@@ -109,7 +111,10 @@ def test_killed_at_any_moment(folder, tmp_path_factory):
         if moment <= len(events) + 1:
             assert left == earlier
         for part in ("local", "share"):
-            tables = [{n: d for n, d in s.items() if n.startswith(part) and n.endswith(".csv")} for s in (left, earlier, later)]
+            tables = [
+                {n: d for n, d in s.items() if n.startswith(part) and n.endswith(".csv")}
+                for s in (left, earlier, later)
+            ]
             assert tables[0] in tables[1:]
         run_in(own)
         assert snapshot(own / "out", "*.csv") == later
@@ -142,7 +147,9 @@ def test_a_second_run_into_a_busy_folder_is_refused(folder):
 
     def intrude(_):
         if not results:
-            results.append(command("run", folder / "study.toml", folder / "instance", "--out", folder / "out"))
+            results.append(
+                command("run", folder / "study.toml", folder / "instance", "--out", folder / "out")
+            )
 
     assert counted(run_in(folder, progress=intrude)) == (1, 365)
     assert results[0].returncode == 2
@@ -162,7 +169,9 @@ def test_nobody_elses_files_are_lost(folder, tmp_path_factory):
     other = tmp_path_factory.mktemp("other")
     (other / "share").mkdir()
     (other / "share" / "rates.csv").write_text("mine")
-    assert "not written by" in refusal(cdm_engine.run, folder / "study.toml", folder / "instance", other)
+    assert "not written by" in refusal(
+        cdm_engine.run, folder / "study.toml", folder / "instance", other
+    )
     assert "new or empty" in refusal(cdm_engine.simulate, folder / "instance", 10)
 
 
@@ -174,4 +183,6 @@ def test_a_run_goes_on_after_local_was_removed(folder):
 def test_it_spills_under_a_memory_limit(simulated, gvdn_results, tmp_path):
     cdm_engine.run("gvdn", simulated, tmp_path, memory_limit="100MB", threads=1, report=False)
     assert snapshot(tmp_path, "*.csv") == snapshot(gvdn_results[0], "*.csv")
-    assert "--memory-limit" in refusal(cdm_engine.run, "gvdn", simulated, tmp_path / "tight", memory_limit="2MB")
+    assert "--memory-limit" in refusal(
+        cdm_engine.run, "gvdn", simulated, tmp_path / "tight", memory_limit="2MB"
+    )

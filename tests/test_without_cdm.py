@@ -4,11 +4,25 @@ import pandas as pd
 import pytest
 
 import cdm_engine
-from tests.support import cell, counted, dose, event, period, person, refusal, run_case, run_in, warned, write_study
+from tests.support import (
+    cell,
+    counted,
+    dose,
+    event,
+    period,
+    person,
+    refusal,
+    run_case,
+    run_in,
+    warned,
+    write_study,
+)
 
 YEARS = {"start": "2020-01-01", "rates": [{"age_bands": [0, 20, 40, 60, 80], "end": "2020-12-31"}]}
 VACCINE = {"vaccine": {"atc": ["J07BX03"]}}
-POPULATION = "AGE,SEX,PERIOD,POPULATION SIZE\n20-29,F,2020,400\n30-39,F,2020,600\n60-79,M,2020,\"2,000\"\n"
+POPULATION = (
+    'AGE,SEX,PERIOD,POPULATION SIZE\n20-29,F,2020,400\n30-39,F,2020,600\n60-79,M,2020,"2,000"\n'
+)
 
 
 def run_files(folder, study, site=None, **files):
@@ -51,9 +65,15 @@ def test_flat_files_give_what_the_same_data_give_as_a_cdm(tmp_path):
 
 
 def test_flat_files_need_to_be_told_where_they_end(tmp_path):
-    files = {"PERSONS": "ID,SEX,DOB,EXIT_DATE\na,F,04JUL1980,\n", "EVENTS": "ID,CODE,EVENT_START\na,I40.1,05JAN2021\n"}
+    files = {
+        "PERSONS": "ID,SEX,DOB,EXIT_DATE\na,F,04JUL1980,\n",
+        "EVENTS": "ID,CODE,EVENT_START\na,I40.1,05JAN2021\n",
+    }
     assert "data_end" in refusal(run_files, tmp_path, {"end": None}, **files)
-    assert counted(run_files(tmp_path, {"end": None}, {"data_end": "2021-01-31"}, **files)) == (1, 31)
+    assert counted(run_files(tmp_path, {"end": None}, {"data_end": "2021-01-31"}, **files)) == (
+        1,
+        31,
+    )
 
 
 def test_a_population_count_is_a_person_year_each(tmp_path):
@@ -93,7 +113,9 @@ def test_counts_that_cannot_be_used_are_refused(tmp_path, row, named):
 
 def test_a_year_without_counts_is_refused(tmp_path):
     study = YEARS | {"start": "2019-01-01"}
-    assert "2019" in refusal(run_files, tmp_path, study, POPULATION=POPULATION, EVENTS="SEX,AGE,AESI,EVENT_START\n")
+    assert "2019" in refusal(
+        run_files, tmp_path, study, POPULATION=POPULATION, EVENTS="SEX,AGE,AESI,EVENT_START\n"
+    )
 
 
 def uptake_study(folder, rates, uptake, cases, windows):
@@ -104,13 +126,17 @@ def uptake_study(folder, rates, uptake, cases, windows):
         YEARS | VACCINE | {"days_per_year": 365, "observed_expected": design},
         POPULATION=POPULATION,
         UPTAKE="AGE,SEX,V_PROFILE,VACCINATED\n" + uptake,
-        EVENTS="ID,SEX,DOB,AESI,EVENT_START\n" + "".join(f"{n},M,01JAN1990,X,02MAR2021\n" for n in range(cases)),
-        VACCINES="ID,V_BRAND_DOSE,V_DATE\n" + "".join(f"{n},BNT1,01MAR2021\n" for n in range(cases)),
+        EVENTS="ID,SEX,DOB,AESI,EVENT_START\n"
+        + "".join(f"{n},M,01JAN1990,X,02MAR2021\n" for n in range(cases)),
+        VACCINES="ID,V_BRAND_DOSE,V_DATE\n"
+        + "".join(f"{n},BNT1,01MAR2021\n" for n in range(cases)),
     )["observed_expected"]
 
 
 def test_the_protocols_uptake_example(tmp_path):
-    rows = uptake_study(tmp_path, "X,M,0+,1\n", "60-79,M,BNT1,1421775\n", 0, [[0, 7], [8, 21], [22, 42]])
+    rows = uptake_study(
+        tmp_path, "X,M,0+,1\n", "60-79,M,BNT1,1421775\n", 0, [[0, 7], [8, 21], [22, 42]]
+    )
     for window, days in (("0-7", 8), ("8-21", 14), ("22-42", 21)):
         row = cell(rows, sex="M", age_band="60-79", profile="BNT1", window=window)
         assert row["person_years"] == pytest.approx(1_421_775 * days / 365, rel=1e-12)

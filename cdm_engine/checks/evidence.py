@@ -8,7 +8,7 @@ import pandas as pd
 from cdm_engine.checks.files import FILE_RULES
 from cdm_engine.checks.rules import FAIL, WARN
 from cdm_engine.checks.steps import row_rules
-from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.reader import Reader
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.templates import render
@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
 
 
 def gather(
-    checks: pd.DataFrame, database: Database, reader: Reader, levels: Sequence[int]
+    checks: pd.DataFrame, database: Backend, reader: Reader, levels: Sequence[int]
 ) -> dict[Place, Evidence]:
     conditions = {rule[:3]: rule for rule in row_rules(reader.sources, levels)}
     evidence = {}

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from cdm_engine.checks.rules import Finding
 from cdm_engine.errors import InputError
-from cdm_engine.instance.files import require_folder, table_files
-from cdm_engine.instance.layout import WRAPPED, Layout, NoHeaderError, sniff
+from cdm_engine.instance.files import Instance
+from cdm_engine.instance.layout import WRAPPED, Layout, NoHeaderError
 from cdm_engine.instance.schema import Need, cdm, plain_name
 from cdm_engine.pipeline.sources import Source, SourceFile
 
@@ -30,28 +29,26 @@ class Inventory:
     unusable: dict[str, list[str]] = field(default_factory=dict)
 
 
-def take_inventory(instance: Path) -> Inventory:
+def take_inventory(instance: Instance) -> Inventory:
     """Every CDM table that has a file. Nothing is refused for being incomplete."""
-    require_folder(instance)
     inventory = Inventory()
     for table in cdm().values():
-        paths, others = table_files(instance, table)
+        names, others = instance.entries(table)
         source = Source(Need(table, optional=tuple(table.names)), f"checked_{table.name.lower()}")
-        unusable = [path.name for path in others]
-        for number, path in enumerate(paths, 1):
-            name = path.relative_to(instance).as_posix()
+        unusable = list(others)
+        for number, name in enumerate(names, 1):
             try:
-                layout = sniff(path, table)
+                layout = instance.layout(name, table)
             except NoHeaderError:
-                layout = Layout(path, "text")
+                layout = Layout(instance.path / name, "text")
                 unusable.append(name)
             source.files.append(SourceFile(number, name, layout))
-        if paths or others or table.name in _ALWAYS:
+        if names or others or table.name in _ALWAYS:
             inventory.sources.append(source)
             inventory.unusable[table.name] = unusable
     if not any(source.files for source in inventory.sources):
         raise InputError(
-            f"{instance}: has no file that is named after a CDM table, such as PERSONS.csv. "
+            f"{instance.path}: has no file that is named after a CDM table, such as PERSONS.csv. "
             "Give the folder that holds the tables."
         )
     return inventory

@@ -48,7 +48,7 @@ def row_rules(sources: Mapping[str, Source], levels: Sequence[int]) -> Iterator[
             yield RowRule(rule, name, column, digit, applies, fails)
 
 
-def check_steps(sources: Mapping[str, Source], levels: Sequence[int]) -> list[Step]:
+def check_steps(sources: Mapping[str, Source], levels: Sequence[int], engine: str) -> list[Step]:
     present = {name for name, source in sources.items() if source.files}
     required = _ALWAYS_REQUIRED + (() if "EUROCAT" in present else _USUALLY_REQUIRED)
     settings = [
@@ -83,4 +83,6 @@ def check_steps(sources: Mapping[str, Source], levels: Sequence[int]) -> list[St
     ]
     # All files are read first, so that one that must be converted is met before any long work.
     targets = [source.scan_step for source in sources.values()] + ["declarations", "check_counts"]
-    return plan([*targets, *_DESCRIPTIONS * (1 in levels)], settings, sources, levels=levels)
+    return plan(
+        [*targets, *_DESCRIPTIONS * (1 in levels)], settings, sources, engine=engine, levels=levels
+    )

@@ -17,7 +17,8 @@ Instance = Annotated[Path, Argument(help="The folder with the CDM's tables. It i
 Out = Annotated[Path, Option(help="The folder for the results.")]
 Site = Annotated[Path | None, Option(help="The site file (TOML).")]
 Codes = Annotated[list[Path] | None, Option(help="A code list to use instead of the study's.")]
-Engine = Annotated[str, Option(help="Where the SQL runs: duckdb.")]
+Engine = Annotated[str, Option(help="Where the SQL runs: duckdb or spark.")]
+Spark = Annotated[str | None, Option(help="A Spark master or Connect address; by default local.")]
 Memory = Annotated[str | None, Option(help="For example 4GB. Work beyond it spills to disk.")]
 Threads = Annotated[int | None, Option(help="By default, every core.")]
 NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html.")]
@@ -65,6 +66,7 @@ def run(
     site: Site = None,
     codes: Codes = None,
     engine: Engine = "duckdb",
+    spark: Spark = None,
     memory_limit: Memory = None,
     threads: Threads = None,
     no_report: NoReport = False,
@@ -78,6 +80,7 @@ def run(
             site=site,
             codes=codes or (),
             engine=engine,
+            spark=spark,
             memory_limit=memory_limit,
             threads=threads,
             report=not no_report,
@@ -93,6 +96,8 @@ def check(
     level: Annotated[str | None, Option(help="1, 2 or 1,2 (the default).")] = None,
     study: Annotated[str | None, Option(help="For Level 3, which this release lacks.")] = None,
     site: Site = None,
+    engine: Engine = "duckdb",
+    spark: Spark = None,
     memory_limit: Memory = None,
     threads: Threads = None,
     no_report: NoReport = False,
@@ -106,6 +111,8 @@ def check(
             out,
             levels=[int(part) for part in level.split(",")] if level else None,
             study=study,
+            engine=engine,
+            spark=spark,
             site=site,
             memory_limit=memory_limit,
             threads=threads,
@@ -154,7 +161,7 @@ def explain(
 def sql(
     study: Study,
     out: Annotated[Path, Option(help="The folder for the SQL files.")],
-    dialect: Annotated[str, Option(help="duckdb.")] = "duckdb",
+    dialect: Annotated[str, Option(help="duckdb or spark.")] = "duckdb",
     site: Site = None,
     codes: Codes = None,
 ) -> None:
@@ -168,12 +175,13 @@ def verify(
     share: Annotated[Path, Argument(help="A share/ folder.")],
     instance: Instance,
     scratch: Annotated[Path | None, Option(help="Where to work; by default the system's.")] = None,
+    spark: Spark = None,
     memory_limit: Memory = None,
     threads: Threads = None,
 ) -> None:
     """Rerun the published SQL and compare the results. Exit status 1 if anything differs."""
     found = cdm_engine.verify(
-        share, instance, scratch=scratch, memory_limit=memory_limit, threads=threads
+        share, instance, scratch=scratch, spark=spark, memory_limit=memory_limit, threads=threads
     )
     display.differences(found)
     raise typer.Exit(int(not found.empty))

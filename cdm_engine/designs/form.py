@@ -6,15 +6,14 @@ templates in sql/flat. Every other step is the same.
 
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from cdm_engine.designs.design import Part
 from cdm_engine.errors import InputError
-from cdm_engine.instance.files import require_folder, table_files
+from cdm_engine.instance.files import Instance
 from cdm_engine.instance.flat import FLAT
-from cdm_engine.instance.layout import NoHeaderError, sniff
+from cdm_engine.instance.layout import NoHeaderError
 from cdm_engine.instance.schema import Need, Table, cdm
-from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.templates import render
 
@@ -41,11 +40,9 @@ class Form:
     has_cdm_source: bool = True
 
 
-def form_of(instance: Path) -> Form:
-    require_folder(instance)
-
+def form_of(instance: Instance) -> Form:
     def has(table: Table) -> bool:
-        return any(table_files(instance, table))
+        return any(instance.entries(table))
 
     has_population = has(FLAT["POPULATION"]) and not has(cdm()["PERSONS"])
     flat = {name for name in ("PERSONS", "EVENTS", "VACCINES") if _is_flat(instance, name)}
@@ -60,16 +57,16 @@ def form_of(instance: Path) -> Form:
     )
 
 
-def _is_flat(instance: Path, name: str) -> bool:
-    def recognised(path: Path, table: Table) -> int:
+def _is_flat(instance: Instance, name: str) -> bool:
+    def recognised(entry: str, table: Table) -> int:
         try:
-            return len(set(sniff(path, table).columns) - {None})
+            return len(set(instance.layout(entry, table).columns) - {None})
         except NoHeaderError:
             return 0
 
-    for path in table_files(instance, cdm()[name])[0]:
-        as_cdm = recognised(path, cdm()[name])
-        as_flat = recognised(path, FLAT[f"FLAT_{name}"]) if as_cdm < 3 else 0
+    for entry in instance.entries(cdm()[name])[0]:
+        as_cdm = recognised(entry, cdm()[name])
+        as_flat = recognised(entry, FLAT[f"FLAT_{name}"]) if as_cdm < 3 else 0
         if as_cdm or as_flat:
             return as_flat > max(as_cdm, 1)
     return False
@@ -118,7 +115,7 @@ def adapted(part: Part, form: Form) -> Part:
     return Part(part.targets, part.settings, kept, part.guards) + adapted
 
 
-def _require_sound(source: Source, key: str, database: Database) -> None:
+def _require_sound(source: Source, key: str, database: Backend) -> None:
     rows = database.table(f"{source.name.lower()}_sizes").dropna(subset="problem")
     for row in rows.sort_values(["file_number", key, "age"]).head(1).to_dict("records"):
         path = source.files[row["file_number"] - 1].layout.path
@@ -133,7 +130,7 @@ def _require_sound(source: Source, key: str, database: Database) -> None:
             )
 
 
-def _require_every_year(source: Source, database: Database) -> None:
+def _require_every_year(source: Source, database: Backend) -> None:
     if years := sorted(year for (year,) in database.rows(render("local/missing_years.sql"))):
         raise InputError(
             f"{source.files[0].layout.path}: has no count for {', '.join(map(str, years))}, which "

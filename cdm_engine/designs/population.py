@@ -7,7 +7,7 @@ from cdm_engine.designs.attrition import KEPT, add_attrition
 from cdm_engine.designs.design import Part, in_order
 from cdm_engine.errors import InputError
 from cdm_engine.instance.schema import Need, cdm
-from cdm_engine.pipeline.database import Database, Tables
+from cdm_engine.pipeline.database import Backend, Tables
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import settings_step
 from cdm_engine.results import (
@@ -76,7 +76,7 @@ def site_name(source: "pd.DataFrame") -> str:
     return " ".join(name.split())[:100]
 
 
-def _require_days(source: Source | None, database: Database) -> None:
+def _require_days(source: Source | None, database: Backend) -> None:
     [(start, end)] = database.rows("SELECT start_date, end_date FROM study_window")
     place = "The site file, data_end"
     if source:

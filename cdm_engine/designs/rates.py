@@ -8,7 +8,7 @@ from cdm_engine.designs.design import Part, in_order
 from cdm_engine.designs.outcomes import patient_types, removes_time
 from cdm_engine.designs.population import SEXES
 from cdm_engine.errors import InputError
-from cdm_engine.pipeline.database import Database, Tables
+from cdm_engine.pipeline.database import Backend, Tables
 from cdm_engine.results import (
     Count,
     Days,
@@ -49,7 +49,7 @@ def part(study: Study) -> Part:
     )
 
 
-def _refuse_huge_tables(study: Study, database: Database) -> None:
+def _refuse_huge_tables(study: Study, database: Backend) -> None:
     [(start, end)] = database.rows("SELECT start_date, end_date FROM study_window")
     rows = 0
     for table in study.rate_tables:

@@ -32,9 +32,11 @@ def parts(study: Study, protocol: Protocol, form: Form) -> Part:
     return adapted(part + Part(targets=["data_notes"]), form)
 
 
-def steps(part: Part, study: Study, site: Site) -> list[Step]:
+def steps(part: Part, study: Study, site: Site, engine: str) -> list[Step]:
     sources = {source.name: source for source in part.sources}
-    return plan(part.targets, part.settings, sources, part.stand_ins, study=study, site=site)
+    return plan(
+        part.targets, part.settings, sources, part.stand_ins, engine=engine, study=study, site=site
+    )
 
 
 def collect(tables: Tables, study: Study, site: Site, file_notes: Iterable[Note]) -> Results:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Protocol
 
 from cdm_engine.errors import InputError, nearest
 from cdm_engine.instance import layout as layouts
@@ -15,21 +16,36 @@ _READABLE = re.compile(
 )
 
 
-def require_folder(instance: Path) -> None:
-    if not instance.is_dir():
-        problem = "is not a folder" if instance.exists() else "does not exist"
-        raise InputError(f"{instance}: {problem}. Give the folder that holds the CDM's tables.")
+class Instance(Protocol):
+    path: Path
+
+    def entries(self, table: Table) -> tuple[list[str], list[str]]:
+        """The names of what is named after the table: (what can be read, the rest)."""
+
+    def layout(self, name: str, table: Table) -> Layout: ...
 
 
-def table_files(instance: Path, table: Table) -> tuple[list[Path], list[Path]]:
-    """The files named after the table, or in a folder named after it: (readable, other)."""
-    paths: list[Path] = []
-    with reading(instance):
-        for entry in sorted(instance.iterdir()):
-            if entry.name.upper().startswith(table.file_prefix):
-                paths += _parts(entry) if entry.is_dir() else [entry]
-    readable = [path for path in paths if _READABLE.search(path.name)]
-    return readable, [path for path in paths if path not in readable]
+class Folder:
+    """A table is the files named after it, and those in a folder named after it."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_dir():
+            problem = "is not a folder" if path.exists() else "does not exist"
+            raise InputError(f"{path}: {problem}. Give the folder that holds the CDM's tables.")
+        self.path = path
+
+    def entries(self, table: Table) -> tuple[list[str], list[str]]:
+        paths: list[Path] = []
+        with reading(self.path):
+            for entry in sorted(self.path.iterdir()):
+                if entry.name.upper().startswith(table.file_prefix):
+                    paths += _parts(entry) if entry.is_dir() else [entry]
+        names = [path.relative_to(self.path).as_posix() for path in paths]
+        readable = [name for name in names if _READABLE.search(name)]
+        return readable, [name for name in names if not _READABLE.search(name)]
+
+    def layout(self, name: str, table: Table) -> Layout:
+        return layouts.sniff(self.path / name, table)
 
 
 def _parts(folder: Path) -> list[Path]:

@@ -31,7 +31,7 @@ class NoHeaderError(InputError):
 @dataclass(frozen=True)
 class Layout:
     path: Path
-    kind: Literal["text", "parquet", "workbook"]
+    kind: Literal["text", "parquet", "workbook", "catalogue"]
     header: tuple[str, ...] = ()
     """As the file spells it. Empty for an empty file."""
     columns: tuple[str | None, ...] = ()

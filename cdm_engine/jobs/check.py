@@ -16,8 +16,9 @@ from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
 from cdm_engine.jobs.execution import executed
 from cdm_engine.pipeline.database import Limits
+from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.runner import Progress
-from cdm_engine.study.site import load_site
+from cdm_engine.study.site import Site, load_site
 
 
 def check(
@@ -27,6 +28,8 @@ def check(
     levels: Sequence[int] | None = None,
     study: Place | None = None,
     site: Place | None = None,
+    engine: str = "duckdb",
+    spark: object = None,
     memory_limit: str | None = None,
     threads: int | None = None,
     report: bool = True,
@@ -43,13 +46,24 @@ def check(
         raise InputError(f"--level {','.join(map(str, levels))}: give 1, 2 or 1,2.")
     limits, settings = Limits(memory_limit, threads), load_site(Path(site) if site else None)
     require_known_thresholds(settings, site)
-    inventory = take_inventory(Path(instance))
-    plan = partial(check_steps, {source.name: source for source in inventory.sources}, levels)
+    with open_engine(engine, instance, limits, spark) as opened:
+        return _check(opened, Path(out), levels, settings, report, progress)
+
+
+def _check(
+    engine: Engine,
+    out: Path,
+    levels: list[int],
+    settings: Site,
+    report: bool,
+    progress: Progress | None,
+) -> dict[str, pd.DataFrame]:
+    inventory = take_inventory(engine.instance)
+    plan = partial(check_steps, {s.name: s for s in inventory.sources}, levels, engine.name)
     # What cannot be read is a finding here, and no reason to stop.
     lenient = settings.model_copy(update={"max_unreadable_share": 1.0})
-    part = Part(sources=inventory.sources)
     with executed(
-        "check", Path(instance), Path(out), part, plan, lenient, limits, progress
+        "check", engine, out, Part(sources=inventory.sources), plan, lenient, progress
     ) as done:
         results = collect(done.database, settings, levels, file_findings(inventory))
         name = settings.name or site_name(done.database.table("checked_cdm_source"))

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from cdm_engine.designs.design import Part
-from cdm_engine.pipeline.database import Database, Limits, remove_database, within_means
+from cdm_engine.pipeline.database import Backend, Database, Limits, remove_database, within_means
+from cdm_engine.pipeline.engine import Engine
 from cdm_engine.pipeline.reader import Reader, TooUnreadableError
 from cdm_engine.pipeline.runner import Progress, run_steps
 from cdm_engine.pipeline.steps import Step
@@ -27,8 +28,9 @@ Frames = Mapping[str, "pd.DataFrame"]
 @dataclass
 class Execution:
     job: Job
+    engine: str
     space: Workspace
-    database: Database
+    database: Backend
     reader: Reader
     steps: Sequence[Step] = field(default_factory=list)
 
@@ -37,7 +39,7 @@ class Execution:
         inputs = {
             file.name: Input(
                 table=source.name,
-                sha256=checksums[file.name],
+                sha256=checksums.get(file.name),
                 conversion=file.conversion,
                 columns=[column.name for column in source.need.columns],
             )
@@ -46,8 +48,8 @@ class Execution:
         }
         return Manifest(
             job=self.job,
-            engine="duckdb",
-            engine_version=duckdb.__version__,
+            engine=self.engine,
+            engine_version=self.database.version,
             site=site,
             inputs=inputs,
         )
@@ -82,33 +84,52 @@ class Execution:
 @contextmanager
 def executed(
     job: Job,
-    instance: Path,
+    engine: Engine,
     out: Path,
     part: Part,
     make_plan: Callable[[], list[Step]],
     site: Site,
-    limits: Limits,
     progress: Progress | None,
 ) -> Iterator[Execution]:
     """Run the steps. The results take their place when the block ends well."""
-    sources = {source.name: source for source in part.sources}
+    sources, instance = {source.name: source for source in part.sources}, engine.instance.path
     with (
         workspace(out, job, instance) as space,
         within_means(out, "results"),
-        Reader(instance, sources, site, space.local / READING, limits) as reader,
-        _open_database(space.local / DATABASE, limits, reader) as database,
+        Reader(instance, sources, site, space.local / READING, engine.limits) as reader,
+        _backend(job, engine, space.local / DATABASE, reader) as database,
     ):
         try:
+            if engine.name == "spark":
+                from cdm_engine.pipeline.to_spark import spark_steps
+
+                reader.settle()
+                make_plan = spark_steps(make_plan(), sources).copy
             steps = run_steps(make_plan, database, reader, progress, part.guards)
         except TooUnreadableError as error:
             listing = out / "local" / STOPPED
             listing.parent.mkdir(exist_ok=True)
             reader.write_unreadable(listing)
             raise TooUnreadableError(f"{error} They are listed in {listing}.") from error
-        yield Execution(job, space, database, reader, steps)
-        if job == "run":
+        if isinstance(database, Database) and job == "run":
             database.keep_only(steps)
-        else:
+        yield Execution(job, engine.name, space, database, reader, steps)
+
+
+@contextmanager
+def _backend(job: Job, engine: Engine, path: Path, reader: Reader) -> Iterator[Backend]:
+    if engine.name == "spark":
+        from cdm_engine.pipeline.spark import SparkDatabase
+
+        remove_database(path)
+        with SparkDatabase(
+            engine.session, {**reader.variables, "instance": engine.location}
+        ) as spark:
+            yield spark
+        return
+    with _open_database(path, engine.limits, reader) as database:
+        yield database
+        if job == "check":
             # A check's tables are a second copy of the whole instance, which nothing needs.
             database.discard()
 

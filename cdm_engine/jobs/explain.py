@@ -35,7 +35,7 @@ def explain(
     local = Path(out) if (Path(out) / DATABASE).is_file() else Path(out) / "local"
     if not (local / DATABASE).is_file():
         raise InputError(
-            f"{out}: has no local/{DATABASE}. Give the --out folder of a finished run, at the "
+            f"{out}: has no local/{DATABASE}. Give the --out folder of a finished DuckDB run, at the "
             "site; share/ holds nothing about persons."
         )
     study = load_manifest(local).study_at_site()

@@ -10,6 +10,7 @@ from cdm_engine.checks.files import take_inventory
 from cdm_engine.designs.doses import kind_settings
 from cdm_engine.designs.population import site_name
 from cdm_engine.errors import InputError
+from cdm_engine.instance.files import Folder
 from cdm_engine.instance.schema import Need
 from cdm_engine.jobs import Place
 from cdm_engine.pipeline.database import Database, Limits, within_means
@@ -51,7 +52,7 @@ def init(instance: Place, out: Place = "site.toml") -> pd.DataFrame:
 
 
 def _survey(instance: Path, scratch: Path) -> Survey:
-    sources = {s.name: s for s in take_inventory(instance).sources if s.name in _COLUMNS}
+    sources = {s.name: s for s in take_inventory(Folder(instance)).sources if s.name in _COLUMNS}
     for name, source in sources.items():
         source.need = Need(source.need.table, optional=_COLUMNS[name])
         source.scan = None if name == "VACCINES" else f"seen_{name.lower()}"

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from cdm_engine.designs import study as designs
 from cdm_engine.designs.form import form_of
 from cdm_engine.designs.population import site_name
-from cdm_engine.errors import InputError
 from cdm_engine.instance.fingerprint import sha256
 from cdm_engine.jobs import Place
 from cdm_engine.jobs.execution import Execution, executed
 from cdm_engine.pipeline.database import Limits
 from cdm_engine.pipeline.discovery import discover, reading_notes
+from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.runner import Progress
 from cdm_engine.release.manifest import Manifest, digest
 from cdm_engine.results import Note
@@ -31,6 +31,7 @@ def run(
     site: Place | None = None,
     codes: Sequence[Place] = (),
     engine: str = "duckdb",
+    spark: object = None,
     memory_limit: str | None = None,
     threads: int | None = None,
     report: bool = True,
@@ -38,27 +39,30 @@ def run(
 ) -> dict[str, "pd.DataFrame"]:
     """Run a study file or preset, and write `out`/local and `out`/share.
 
+    With engine="spark", `spark` may be a SparkSession, a master or a Spark Connect address.
     Returns the local tables, with true counts, by name. Raises InputError for unusable input.
     """
-    if engine != "duckdb":
-        raise InputError(f"--engine {engine}: this release runs on DuckDB only. Leave it out.")
     limits = Limits(memory_limit, threads)
     protocol = load_protocol(study, site, codes)
-    form = form_of(Path(instance))
+    with open_engine(engine, instance, limits, spark) as opened:
+        return _run(protocol, opened, Path(out), report, progress)
+
+
+def _run(
+    protocol: Protocol, engine: Engine, out: Path, report: bool, progress: Progress | None
+) -> dict[str, "pd.DataFrame"]:
+    form = form_of(engine.instance)
     design = protocol.study.observed_expected
     without = ["observed_expected"] if design and design.optional and not form.has_vaccines else []
-    settings = protocol.study.at_site(protocol.site, without)
-    part = designs.parts(settings, protocol, form)
-    notes = discover(Path(instance), part.sources)
+    study, site = protocol.study.at_site(protocol.site, without), protocol.site
+    part = designs.parts(study, protocol, form)
+    notes = discover(engine.instance, part.sources)
     notes += [Note("no_vaccines")] * len(without) + [
         Note("population_counts")
     ] * form.has_population
-    plan = partial(designs.steps, part, settings, protocol.site)
-    with executed(
-        "run", Path(instance), Path(out), part, plan, protocol.site, limits, progress
-    ) as done:
-        notes += reading_notes(part.sources)
-        results = designs.collect(done.database, settings, protocol.site, notes)
+    plan = partial(designs.steps, part, study, site, engine.name)
+    with executed("run", engine, out, part, plan, site, progress) as done:
+        results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))
         manifest = _manifest(done, protocol).model_copy(update={"designs_not_run": without})
         if not report:
             return done.write(results, manifest, None)
@@ -73,7 +77,7 @@ def _manifest(done: Execution, protocol: Protocol) -> Manifest:
         update={"name": site.name or site_name(done.database.table("staged_cdm_source"))}
     )
     # Files are known by their names alone: nothing of the machine is shared.
-    lists = {}
+    lists: dict[str, str] = {}
     for path in protocol.code_files:
         lists[f"{path.name} ({len(lists) + 1})" if path.name in lists else path.name] = sha256(path)
     codes = study.codes.model_copy(update={"files": list(lists)})

@@ -8,6 +8,8 @@ from cdm_engine.designs import study as designs
 from cdm_engine.designs.form import Form
 from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
+from cdm_engine.pipeline.engine import ENGINES
+from cdm_engine.pipeline.to_spark import spark_steps
 from cdm_engine.release.published import INDEX, earlier_sql, file_name, write_sql
 from cdm_engine.release.workspace import writing
 from cdm_engine.study.protocol import load_protocol
@@ -27,14 +29,16 @@ def sql(
     """Write the numbered steps and their index into `out`. Returns file, step, reads and sql."""
     import pandas as pd
 
-    if dialect != "duckdb":
-        raise InputError(f"--dialect {dialect}: use duckdb.")
+    if dialect not in ENGINES:
+        raise InputError(f"--dialect {dialect}: use duckdb or spark.")
     protocol, folder = load_protocol(study, site, codes), Path(out)
     settings = protocol.study.at_site(protocol.site)
     part = designs.parts(settings, protocol, Form())
     for source in part.sources:
         source.assume_clean_files()
-    steps = designs.steps(part, settings, protocol.site)
+    steps = designs.steps(part, settings, protocol.site, dialect)
+    if dialect == "spark":
+        steps = spark_steps(steps, {source.name: source for source in part.sources})
     with writing(folder):
         earlier = earlier_sql(folder)
         if others := sorted({*folder.glob("*.sql"), *folder.glob(INDEX)} - earlier):

@@ -2,7 +2,8 @@
 
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -14,15 +15,16 @@ from cdm_engine.designs import study as designs
 from cdm_engine.designs.notes import FILE_NOTES
 from cdm_engine.errors import InputError
 from cdm_engine.instance.convert import convert
-from cdm_engine.instance.files import require_folder, table_files
+from cdm_engine.instance.files import Instance
 from cdm_engine.instance.fingerprint import sha256
 from cdm_engine.instance.flat import FLAT
-from cdm_engine.instance.layout import sniff
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.jobs import Place
-from cdm_engine.pipeline.database import Limits, within_means
+from cdm_engine.pipeline.database import Limits, Tables, within_means
+from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.sandbox import RefusedError, Sandbox
 from cdm_engine.pipeline.sources import SourceFile
+from cdm_engine.pipeline.spark import SparkError
 from cdm_engine.release.comparison import differences, read_result
 from cdm_engine.release.manifest import Manifest, altered_files, load_manifest, share_folder
 from cdm_engine.release.masking import as_if_unmasked
@@ -38,21 +40,26 @@ def verify(
     instance: Place,
     *,
     scratch: Place | None = None,
+    spark: object = None,
     memory_limit: str | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
     """Rerun the SQL in `share` on `instance`. Returns a row (kind, place, difference) for each
     input, step, file or cell that differs, and no rows if all agree."""
-    folder, instance = share_folder(Path(share)), Path(instance)
+    folder = share_folder(Path(share))
     limits, manifest = Limits(memory_limit, threads), load_manifest(folder)
-    require_folder(instance)
     if not manifest.sql:
         raise InputError(f"{folder}: has no published SQL. Give the share/ folder of a run.")
-    found = [*_changed_files(folder, manifest), *_changed_inputs(instance, manifest)]
-    if all((instance / name).is_file() for name in manifest.inputs):
-        parent = Path(scratch or tempfile.gettempdir())
-        with writing(parent), tempfile.TemporaryDirectory(prefix="cdm-engine-", dir=parent) as work:
-            found += _rerun(folder, instance, manifest, Path(work), limits)
+    parent = Path(scratch or tempfile.gettempdir())
+    with writing(parent), open_engine(manifest.engine, instance, limits, spark, parent) as engine:
+        present = _inputs_present(engine.instance, manifest)
+        found = [
+            *_changed_files(folder, manifest),
+            *_changed_inputs(engine.instance, manifest, present),
+        ]
+        if present >= manifest.inputs.keys():
+            with tempfile.TemporaryDirectory(prefix="cdm-engine-", dir=parent) as work:
+                found += _rerun(folder, engine, manifest, Path(work))
     return pd.DataFrame(found, columns=["kind", "place", "difference"])
 
 
@@ -65,42 +72,62 @@ def _changed_files(folder: Path, manifest: Manifest) -> Iterator[Difference]:
             yield "step", f"sql/{path.name}", "not in the manifest"
 
 
-def _changed_inputs(instance: Path, manifest: Manifest) -> Iterator[Difference]:
-    for name, known in manifest.inputs.items():
-        if not (instance / name).is_file():
-            yield "input", name, "missing from the instance, so the SQL was not rerun"
-        elif sha256(instance / name) != known.sha256:
-            yield "input", name, "has changed since the run"
-    for table in _TABLES.values():
-        is_checked = manifest.job == "check" and table.name in cdm()
-        if is_checked or any(known.table == table.name for known in manifest.inputs.values()):
-            for path in table_files(instance, table)[0]:
-                name = path.relative_to(instance).as_posix()
-                if name not in manifest.inputs:
-                    yield "input", name, "was not there in the run, so the SQL does not read it"
+def _inputs_present(instance: Instance, manifest: Manifest) -> set[str]:
+    tables = {known.table for known in manifest.inputs.values()}
+    tables |= set(cdm()) if manifest.job == "check" else set()
+    return {
+        name for table in tables & _TABLES.keys() for name in instance.entries(_TABLES[table])[0]
+    }
 
 
-def _rerun(
-    folder: Path, instance: Path, manifest: Manifest, work: Path, limits: Limits
+def _changed_inputs(
+    instance: Instance, manifest: Manifest, present: set[str]
 ) -> Iterator[Difference]:
     for name, known in manifest.inputs.items():
-        if known.conversion and known.table in _TABLES:
+        if name not in present:
+            yield "input", name, "missing from the instance, so the SQL was not rerun"
+        elif known.sha256 and sha256(instance.path / name) != known.sha256:
+            yield "input", name, "has changed since the run"
+    for name in sorted(present - manifest.inputs.keys()):
+        yield "input", name, "was not there in the run, so the SQL does not read it"
+
+
+@contextmanager
+def _sandbox(
+    engine: Engine, manifest: Manifest, work: Path
+) -> Iterator[tuple[Tables, Callable[[str], object]]]:
+    """Where the tables will be, and the function that runs one published statement."""
+    if engine.name == "spark":
+        from cdm_engine.pipeline.spark import SparkDatabase
+        from cdm_engine.pipeline.spark_sandbox import harmless
+
+        with SparkDatabase(
+            engine.session, {"instance": engine.location, "converted": work}
+        ) as spark:
+            yield spark, lambda statement: spark.execute(harmless(statement), "a published step")
+        return
+    variables = {"instance": engine.instance.path, "converted": work}
+    inputs = [engine.instance.path / name for name in manifest.inputs]
+    with Sandbox(work / "verify.duckdb", engine.limits, variables, inputs) as database:
+        yield database, database.run_published
+
+
+def _rerun(folder: Path, engine: Engine, manifest: Manifest, work: Path) -> Iterator[Difference]:
+    for name, known in manifest.inputs.items():
+        if known.conversion:
             need = Need(_TABLES[known.table], optional=tuple(known.columns))
-            file = SourceFile(
-                0, name, sniff(instance / name, need.table), conversion=known.conversion
-            )
-            deque(convert(file.layout, need, work / file.read_name), maxlen=0)
-    variables = {"instance": instance, "converted": work}
-    inputs = [instance / name for name in manifest.inputs]
-    with Sandbox(work / "verify.duckdb", limits, variables, inputs) as database:
+            layout = engine.instance.layout(name, need.table)
+            file = SourceFile(0, name, layout, conversion=known.conversion)
+            deque(convert(layout, need, work / file.read_name), maxlen=0)
+    with _sandbox(engine, manifest, work) as (database, run_published):
         for path in sorted(folder.glob("sql/*.sql")):
             try:
                 with within_means(work, f"step {path.name}"):
-                    database.run_published(path.read_bytes().decode(errors="replace"))
+                    run_published(path.read_bytes().decode(errors="replace"))
             except RefusedError as error:
                 yield "step", f"sql/{path.name}", f"was not run, because {error}"
                 return
-            except duckdb.Error as error:
+            except (duckdb.Error, SparkError) as error:
                 yield "step", f"sql/{path.name}", f"failed: {str(error).splitlines()[0]}"
                 return
         try:
@@ -108,7 +135,7 @@ def _rerun(
                 results = designs.collect(database, manifest.study_at_site(), manifest.site, [])
             else:
                 results = check_results.collect(database, manifest.site, manifest.levels, [])
-        except (duckdb.Error, KeyError, IndexError) as error:
+        except (duckdb.Error, SparkError, KeyError, IndexError) as error:
             yield (
                 "step",
                 "sql/",

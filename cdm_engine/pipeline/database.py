@@ -29,6 +29,18 @@ class Tables(Protocol):
     def table(self, name: str) -> "pd.DataFrame": ...
 
 
+class Backend(Tables, Protocol):
+    """What runs the steps. `rows` and `as_text` take a query in DuckDB's dialect."""
+
+    keys: dict[str, str]
+    version: str
+
+    def run(self, step: Step) -> None: ...
+    def remember(self, name: str, key: str) -> None: ...
+    def rows(self, sql: str) -> list[tuple[Any, ...]]: ...
+    def as_text(self, sql: str) -> "pd.DataFrame": ...
+
+
 @dataclass(frozen=True)
 class Limits:
     memory: str | None = None
@@ -82,6 +94,8 @@ def remove_database(path: Path) -> None:
 
 
 class Database:
+    version: str = duckdb.__version__
+
     def __init__(self, path: Path, limits: Limits, variables: Mapping[str, Path]) -> None:
         self._path, self.folder = path, path.parent
         self.connection = connect(path, limits, variables, self.folder / "spill")

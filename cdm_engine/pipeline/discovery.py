@@ -1,34 +1,29 @@
 """Finding the files of each table that a run needs, before any of them is scanned."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from cdm_engine.errors import InputError
-from cdm_engine.instance.files import require_columns, require_folder, table_files
-from cdm_engine.instance.layout import sniff
+from cdm_engine.instance.files import Instance, require_columns
 from cdm_engine.pipeline.sources import Source, SourceFile
 from cdm_engine.results import Note
 
 
-def discover(instance: Path, sources: Iterable[Source]) -> list[Note]:
+def discover(instance: Instance, sources: Iterable[Source]) -> list[Note]:
     """Fill in each source's files. Returns what the user should know about them."""
-    require_folder(instance)
     notes = []
     for source in sources:
-        paths, others = table_files(instance, source.need.table)
-        if not paths:
+        names, others = instance.entries(source.need.table)
+        if not names:
             prefix = source.need.table.file_prefix
-            found = f" {others[0].name} is not a kind of file that can be read." if others else ""
+            found = f" {others[0]} is not a kind of file that can be read." if others else ""
             raise InputError(
-                f"{instance}: the table {prefix} is missing.{found} Add {prefix}.csv, "
+                f"{instance.path}: the table {prefix} is missing.{found} Add {prefix}.csv, "
                 "or CSV, Parquet or workbook files whose names start so."
             )
-        notes += [Note("file_not_read", path.name) for path in others]
+        notes += [Note("file_not_read", name) for name in others]
         source.files = [
-            SourceFile(
-                number, path.relative_to(instance).as_posix(), sniff(path, source.need.table)
-            )
-            for number, path in enumerate(paths, 1)
+            SourceFile(number, name, instance.layout(name, source.need.table))
+            for number, name in enumerate(names, 1)
         ]
         notes += _column_notes(source)
     return notes

@@ -9,17 +9,20 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Self
+
+import duckdb
 
 from cdm_engine.errors import InputError
 from cdm_engine.instance import layout as layouts
 from cdm_engine.instance.convert import Problem, convert, screened_rows
 from cdm_engine.instance.dates import is_numeric_date, possible_orders
 from cdm_engine.instance.fingerprint import fingerprint
-from cdm_engine.pipeline.database import Database, Limits, connect
+from cdm_engine.pipeline.database import Backend, Limits, connect
 from cdm_engine.pipeline.sources import Source, SourceFile
 from cdm_engine.pipeline.templates import render
 from cdm_engine.results import as_spreadsheet_text
@@ -46,7 +49,7 @@ class ReadAgain(Exception):  # noqa: N818 - a signal to the runner, not an error
 
 
 class TooUnreadableError(InputError):
-    """More of a file is unreadable than the site allows."""
+    """More of a table is unreadable than the site allows."""
 
 
 class Reader:
@@ -61,7 +64,13 @@ class Reader:
         """`folder` holds the clean copies, and what earlier runs found out about each file."""
         self.sources, self._site, self._folder, self._limits = sources, site, folder, limits
         self.variables = {"instance": instance, "converted": folder}
-        self._files = [(source, file) for source in sources.values() for file in source.files]
+        # A table in a catalogue has no bytes to hash and no lines to account for.
+        self._files = [
+            (source, file)
+            for source in sources.values()
+            for file in source.files
+            if file.layout.kind != "catalogue"
+        ]
         self._pool = ThreadPoolExecutor(1)
         self._fingerprints = {
             file.name: self._pool.submit(fingerprint, file.layout.path) for _, file in self._files
@@ -105,19 +114,49 @@ class Reader:
         self._convert(source, file, "it is not UTF-8" if is_text else "some lines are irregular")
         raise ReadAgain from error
 
-    def account(self, step: str, database: Database) -> None:
+    def settle(self) -> None:
+        """Account for every file now, with DuckDB, for an engine that will read them afterwards.
+
+        So both engines convert the same files, and leave out the same rows.
+        """
+        for source, file in self._files:
+            while file.records is None:
+                alone = replace(source, scan="this file alone", files=[file])
+                sql = render("local/file_counts.sql", source=alone, scan=None)
+                try:
+                    with self._connect() as database:
+                        [(_, records, unreadable)] = database.execute(sql).fetchall() or [(0, 0, 0)]
+                except duckdb.Error as error:
+                    with suppress(ReadAgain):
+                        self.blame(error)
+                        raise
+                    continue
+                is_plain = self._fingerprints[file.name].result().lines == records + 1
+                is_plain &= file.layout.is_gzip == file.name.endswith(".gz")
+                if (
+                    file.layout.kind == "text"
+                    and file.layout.header
+                    and not (is_plain or file.is_converted)
+                ):
+                    self._convert(source, file, "Spark needs a header and then one row per line")
+                else:
+                    self._account(source, file, records, unreadable)
+
+    def _connect(self) -> duckdb.DuckDBPyConnection:
+        return connect(None, self._limits, self.variables, self._folder.parent / "spill")
+
+    def account(self, step: str, database: Backend) -> None:
         """After a table's scan: account for every line of its files."""
         for source in self.sources.values():
             if source.scan_step != step:
                 continue
-            if pending := [file for file in source.files if file.records is None]:
-                rows = database.rows(render("local/file_counts.sql", scan=step))
-                counts = {number: (records, bad) for number, records, bad in rows}
-                settled = [self._account(source, f, *counts.get(f.number, (0, 0))) for f in pending]
-                if not all(settled):
-                    raise ReadAgain
-            for file in source.files:
-                self._refuse_if_too_unreadable(file)
+            rows = database.rows(render("local/file_counts.sql", scan=step))
+            counts = {number: (records, bad) for number, records, bad in rows}
+            if not all(
+                [self._agrees(source, f, *counts.get(f.number, (0, 0))) for f in source.files]
+            ):
+                raise ReadAgain
+            self._refuse_if_too_unreadable(source)
 
     def write_unreadable(self, path: Path) -> None:
         """List every unreadable row and value, with its file and line."""
@@ -193,6 +232,19 @@ class Reader:
             self._fresh_path(file, ending)
         return by_column
 
+    def _agrees(self, source: Source, file: SourceFile, records: int, unreadable: int) -> bool:
+        """False if the file must be read again."""
+        if file.layout.kind == "catalogue":
+            file.records, file.unreadable_rows = records, unreadable
+        elif file.records is None:
+            return self._account(source, file, records, unreadable)
+        if (file.records, file.unreadable_rows) != (records, unreadable):
+            raise InputError(
+                f"{file.layout.path}: gave {file.records:,} rows when it was first read, and now "
+                f"{records:,}, or other values. Make sure that nothing is writing to it, and run again."
+            )
+        return True
+
     def _account(self, source: Source, file: SourceFile, records: int, unreadable: int) -> bool:
         """False if the file must be read again."""
         layout = file.layout
@@ -225,7 +277,7 @@ class Reader:
         alone = replace(source, scan="this file alone", files=[file])
         good_lines = (r.line for r in screened_rows(file.layout, source.need) if not r.problem)
         passed = 0
-        with connect(None, self._limits, self.variables, self._folder.parent / "spill") as db:
+        with self._connect() as db:
             db.execute(render("local/unreadable_values.sql", source=alone))
             while batch := db.fetchmany(10_000):
                 for position, texts in batch:
@@ -261,16 +313,20 @@ class Reader:
             f'\'{example}\' ({why}). Set date_order = "dmy" or "mdy" in the site file (--site).'
         )
 
-    def _refuse_if_too_unreadable(self, file: SourceFile) -> None:
-        bad = file.rejected_rows + file.unreadable_rows
-        total = file.rejected_rows + (file.records or 0)
+    def _refuse_if_too_unreadable(self, source: Source) -> None:
+        bad = sum(file.rejected_rows + file.unreadable_rows for file in source.files)
+        total = sum(file.rejected_rows + (file.records or 0) for file in source.files)
         if bad and bad / total > self._site.max_unreadable_share:
-            line, column, problem, text = next(self.problems(file))
-            place, found = (
-                (f", {column}", f"'{text[:40]}' is {problem}") if column else ("", problem)
-            )
+            file = max(source.files, key=lambda file: file.rejected_rows + file.unreadable_rows)
+            first = ": some values are not dates or numbers"
+            for line, column, problem, text in islice(self.problems(file), 1):
+                first = (
+                    f", line {line}"
+                    + (f", {column}: '{text[:40]}' is " if column else ": ")
+                    + problem
+                )
             raise TooUnreadableError(
-                f"{file.layout.path}, line {line}{place}: {found}. {bad:,} of the file's {total:,} "
+                f"{file.layout.path}{first}. {bad:,} of the table's {total:,} "
                 "rows cannot be read whole. Mend them, or raise max_unreadable_share (now "
                 f"{self._site.max_unreadable_share:g}) in the site file to go on without them."
             )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import duckdb
 
-from cdm_engine.pipeline.database import Database
+from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.reader import ReadAgain, Reader
 from cdm_engine.pipeline.steps import Step
 
@@ -23,12 +23,12 @@ class StepEvent(NamedTuple):
 
 
 Progress = Callable[[StepEvent], None]
-Guard = Callable[[Database], None]
+Guard = Callable[[Backend], None]
 
 
 def run_steps(
     make_plan: Callable[[], list[Step]],
-    database: Database,
+    database: Backend,
     reader: Reader,
     progress: Progress | None = None,
     guards: Sequence[tuple[str, Guard]] = (),
@@ -46,7 +46,7 @@ def run_steps(
 
 def _run(
     steps: list[Step],
-    database: Database,
+    database: Backend,
     reader: Reader,
     progress: Progress,
     guards: Sequence[tuple[str, Guard]],

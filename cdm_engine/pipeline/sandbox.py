@@ -12,7 +12,8 @@ from cdm_engine.instance.typed import literal_path
 from cdm_engine.pipeline.database import Database, Limits
 from cdm_engine.pipeline.templates import literal
 
-_STEP = re.compile(r"(?:--[^\r\n]*\r?\n|\s)*CREATE OR REPLACE (TABLE|VIEW) ([a-z][a-z0-9_]*) AS\s")
+COMMENTS = re.compile(r"(?:--[^\r\n]*\r?\n|\s)*")
+_STEP = re.compile(COMMENTS.pattern + r"CREATE OR REPLACE (TABLE|VIEW) ([a-z][a-z0-9_]*) AS\s")
 _TABLE_FUNCTIONS = {"read_csv", "read_parquet", "range", "generate_series", "unnest"}
 _QUERY_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 

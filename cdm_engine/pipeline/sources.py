@@ -84,6 +84,9 @@ class Source:
     def scan_step(self) -> str:
         return self.scan or f"staged_{self.name.lower()}"
 
+    def view_of(self, file: SourceFile) -> str:
+        return f"file_{self.name.lower()}_{file.number}"
+
     def assume_clean_files(self) -> None:
         names = tuple(self.need.table.names)
         layout = Layout(Path(), "text", names, names)

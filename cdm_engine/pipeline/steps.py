@@ -21,6 +21,8 @@ class Step:
     reads: tuple[str, ...] = ()
     source: str | None = None
     """The table whose files this step reads."""
+    translation: str | None = None
+    """The statement for another engine than DuckDB."""
 
     @property
     def comment(self) -> str:
@@ -38,6 +40,8 @@ class Step:
     @property
     def statement(self) -> str:
         """What runs, and what is published."""
+        if self.translation:
+            return f"{self.comment}{self.translation};\n"
         kind = "VIEW" if self.is_view else "TABLE"
         return f"{self.comment}CREATE OR REPLACE {kind} {self.name} AS\n{self.select};\n"
 

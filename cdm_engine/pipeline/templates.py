@@ -31,7 +31,7 @@ def _environment() -> jinja2.Environment:
         extensions=["jinja2.ext.do"],
     )
     environment.filters["literal"] = literal
-    environment.globals.update(missing_words=MISSING, numeric_date=NUMERIC_DATE)
+    environment.globals.update(missing_words=MISSING, numeric_date=NUMERIC_DATE, engine="duckdb")
     return environment
 
 

@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdm_engine.release.cells import FOREMOST_WORTH, GRAND_TOTAL_WORTH, MARGIN_WORTH, UNCOUNTED, Cells, Ints
+from cdm_engine.release.cells import (
+    FOREMOST_WORTH,
+    GRAND_TOTAL_WORTH,
+    MARGIN_WORTH,
+    UNCOUNTED,
+    Cells,
+    Ints,
+)
 from cdm_engine.results import Ledger
 
 Flags = NDArray[np.bool_]

@@ -22,7 +22,8 @@ Job = Literal["run", "check"]
 
 class Input(BaseModel):
     table: str
-    sha256: str
+    sha256: str | None
+    """None for a table in a catalogue."""
     conversion: str | None = None
     columns: list[str] = []
     """The columns that were read; a conversion depends on them."""

@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdm_engine.release.boxes import BoxMaker, Flags, Groups
-from cdm_engine.release.cells import FOREMOST_WORTH, GRAND_TOTAL_WORTH, MARGIN_WORTH, UNCOUNTED, Cells, Ints
+from cdm_engine.release.cells import (
+    FOREMOST_WORTH,
+    GRAND_TOTAL_WORTH,
+    MARGIN_WORTH,
+    UNCOUNTED,
+    Cells,
+    Ints,
+)
 from cdm_engine.results import Ledger
 
 _PROPOSALS_PER_ROUND = 8_000

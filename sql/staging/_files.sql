@@ -43,10 +43,15 @@ READ_CSV(
 {% set type = file.type_of(name) %}
 {% if type is none %}CAST(NULL AS VARCHAR) AS {{ name }}
 {%- elif type == "VARCHAR" %}{{ name }}
-{%- elif type == "BLOB" %}DECODE({{ name }}) AS {{ name }}
-{%- elif type == "TIMESTAMP WITH TIME ZONE" %}STRFTIME(TIMEZONE('UTC', {{ name }}), '%Y%m%d') AS {{ name }}
+{%- elif type == "BLOB" and engine == "duckdb" %}DECODE({{ name }}) AS {{ name }}
+{%- elif type == "TIMESTAMP WITH TIME ZONE" and engine == "duckdb" %}STRFTIME(TIMEZONE('UTC', {{ name }}), '%Y%m%d') AS {{ name }}
 {%- elif type.startswith(("DATE", "TIMESTAMP")) %}STRFTIME({{ name }}, '%Y%m%d') AS {{ name }}
-{%- elif type.startswith(("DOUBLE", "FLOAT", "DECIMAL")) %}REGEXP_REPLACE(CAST({{ name }} AS VARCHAR), '\.0+$|^-?nan$', '') AS {{ name }}
+{%- elif type.startswith(("DOUBLE", "FLOAT", "DECIMAL")) -%}
+CASE
+    WHEN ISNAN(CAST({{ name }} AS DOUBLE)) THEN NULL
+    WHEN ABS({{ name }}) < 1e18 AND {{ name }} = FLOOR({{ name }}) THEN CAST(CAST({{ name }} AS BIGINT) AS VARCHAR)
+    ELSE CAST({{ name }} AS VARCHAR)
+END AS {{ name }}
 {%- else %}CAST({{ name }} AS VARCHAR) AS {{ name }}
 {%- endif %}
 {%- endmacro %}

@@ -20,21 +20,28 @@ CAST(NULL AS DOUBLE)
 {%- endif %}
 {%- endmacro %}
 
+{# The date in a text whose `pattern` has these groups for the year, the month's name and the day. #}
+{% macro with_named_month(text, pattern, year, month, day) -%}
+WHEN REGEXP_MATCHES({{ text }}, '{{ pattern }}')
+    THEN TRY_CAST(CONCAT(
+        REGEXP_EXTRACT({{ text }}, '{{ pattern }}', {{ year }}), '-',
+        STRPOS(
+            '   jan feb mar apr may jun jul aug sep oct nov dec',
+            LOWER(REGEXP_EXTRACT({{ text }}, '{{ pattern }}', {{ month }}))
+        ) // 4, '-',
+        REGEXP_EXTRACT({{ text }}, '{{ pattern }}', {{ day }})
+    ) AS DATE)
+{%- endmacro %}
+
 {% macro as_date(text, has_date_order) -%}
 CASE
     WHEN {{ text }} IS NULL THEN NULL
     WHEN REGEXP_MATCHES({{ text }}, '^\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?$')
-        THEN TRY_CAST(REPLACE(REGEXP_EXTRACT({{ text }}, '^[^ T]+'), '.', '-') AS DATE)
+        THEN TRY_CAST(REGEXP_REPLACE({{ text }}, '^(\d+).(\d+).(\d+).*', '\1-\2-\3') AS DATE)
     WHEN REGEXP_MATCHES({{ text }}, '^\d{8}([.,]0+|[ T].*)?$')
-        THEN CAST(TRY_STRPTIME(LEFT({{ text }}, 8), '%Y%m%d') AS DATE)
-    WHEN REGEXP_MATCHES({{ text }}, '^\d\d?[- /]?[A-Za-z]{3,9}[- /]?\d{4}([ :].*)?$')
-        THEN CAST(TRY_STRPTIME(
-            REGEXP_REPLACE({{ text }}, '^(\d+)\W?(\w{3})\D*(\d{4}).*', '\1 \2 \3'), '%d %b %Y'
-        ) AS DATE)
-    WHEN REGEXP_MATCHES({{ text }}, '^[A-Za-z]{3,9} \d\d?,? \d{4}$')
-        THEN CAST(TRY_STRPTIME(
-            REGEXP_REPLACE({{ text }}, '^(\w{3})\D*(\d+),? (\d+)', '\2 \1 \3'), '%d %b %Y'
-        ) AS DATE)
+        THEN TRY_CAST(REGEXP_REPLACE({{ text }}, '^(....)(..)(..).*', '\1-\2-\3') AS DATE)
+    {{ with_named_month(text, "^(\\d\\d?)[- /]?([A-Za-z]{3})[A-Za-z]*[- /]?(\\d{4})([ :].*)?$", 3, 2, 1) | indent(4) }}
+    {{ with_named_month(text, "^([A-Za-z]{3})[A-Za-z]* (\\d\\d?),? (\\d{4})$", 3, 1, 2) | indent(4) }}
 {% if has_date_order %}
     WHEN date_order IS NOT NULL AND REGEXP_MATCHES({{ text }}, {{ numeric_date | literal }})
         THEN TRY_CAST(REGEXP_REPLACE(
@@ -50,7 +57,7 @@ END
 CASE
     WHEN {{ text }} IS NULL THEN NULL
     WHEN REGEXP_MATCHES({{ text }}, '^\d+([.,]00?)?$')
-        THEN TRY_CAST(REGEXP_EXTRACT({{ text }}, '^\d+') AS INTEGER)
+        THEN TRY_CAST(REGEXP_EXTRACT({{ text }}, '^(\d+)', 1) AS INTEGER)
     WHEN REGEXP_MATCHES({{ text }}, '^[1-9]\d?\d?([,.''\pZ]\d{3})+$')
         THEN TRY_CAST(REGEXP_REPLACE({{ text }}, '\D', '', 'g') AS INTEGER)
 END

@@ -1,4 +1,4 @@
-{% import "staging/_files.sql" as read %}
+{% import "staging/_files.sql" as read with context %}
 {% import "staging/_values.sql" as values %}
 {% from "macros/text.sql" import clean %}
 {% set columns = source.need.columns %}
@@ -26,9 +26,15 @@ WITH file_rows AS (
         CAST({{ file.date_order | literal }} AS VARCHAR) AS date_order,
 {% endif %}
 {% for column in columns %}
-        {{ read.as_text(file, column.name) }}{{ "," if not loop.last }}
+        {{ read.as_text(file, column.name) | indent(8) }}{{ "," if not loop.last }}
 {% endfor %}
+{% if engine == "duckdb" %}
     FROM {{ read.relation(file) | indent(4) }}
+{% elif file.layout.types %}
+    FROM {{ source.view_of(file) }} AS typed_file ({{ file.field_names | join(", ") }})
+{% else %}
+    FROM {{ source.view_of(file) }}
+{% endif %}
 {% else %}
     -- No file holds a row.
     SELECT

@@ -11,7 +11,7 @@ WITH dated AS (
         vaccines.person_id,
         vaccines.records,
         NULLIF(kinds.brand, 'UNK') AS brand,
-        TRY_CAST(vaccines.vx_dose AS INTEGER) AS recorded_number,
+        TRY_CAST(REGEXP_EXTRACT(vaccines.vx_dose, '^([0-9]+)', 1) AS INTEGER) AS recorded_number,
         COALESCE(
             {{ real("vaccines.vx_admin_date") }},
             {{ real("vaccines.vx_record_date") }}
