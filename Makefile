@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-test bench clean
+.PHONY: demo test test-spark lint wheel-test bench clean
 
 demo: .venv/installed
 	$(BIN)/cdm-engine demo --out demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not spark"
+
+test-spark: .venv/installed-spark
+	$(BIN)/pytest -m spark
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,4 +40,8 @@ clean:
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@
+
+.venv/installed-spark: .venv/installed-dev
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[spark]'
 	touch $@

@@ -255,7 +255,8 @@ def test_descriptions_agree_with_pandas(clean):
         one("frequencies", value="SNOMED")["records"]
         == (rows["event_record_vocabulary"] == "SNOMED").sum()
     )
-    assert one("volumes")["persons"] == rows["person_id"].nunique()
+    volumes = clean[1]["volumes"].query("table == 'EVENTS'").set_index("meaning")["persons"]
+    assert volumes.to_dict() == events.groupby("meaning_of_event")["person_id"].nunique().to_dict()
     assert one("dates_by_year", column="start_date_record")["records"] == len(rows)
 
 

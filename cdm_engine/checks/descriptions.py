@@ -89,9 +89,9 @@ def add_results(results: Results, tables: Tables, levels: Sequence[int]) -> None
         "volumes",
         read("distinct_counts"),
         {"table": Key()}
-        | strata
+        | _MEANING
         | _RECORDS
-        | {"persons": Coarse(keeps_row=True), "visits": Coarse()},
+        | {"persons": Coarse(keeps_row=True)},
     )
     values = read("value_counts")
     triples = zip(values["table"], values["column"], values["value"], strict=True)

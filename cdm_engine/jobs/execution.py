@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -94,6 +96,7 @@ def executed(
     """Run the steps. The results take their place when the block ends well."""
     sources, instance = {source.name: source for source in part.sources}, engine.instance.path
     with (
+        _importing("cdm_engine.release.share", "cdm_engine.stats.poisson"),
         workspace(out, job, instance) as space,
         within_means(out, "results"),
         Reader(instance, sources, site, space.local / READING, engine.limits) as reader,
@@ -111,9 +114,24 @@ def executed(
             listing.parent.mkdir(exist_ok=True)
             reader.write_unreadable(listing)
             raise TooUnreadableError(f"{error} They are listed in {listing}.") from error
+        done = Execution(job, engine.name, space, database, reader, steps)
         if isinstance(database, Database) and job == "run":
             database.keep_only(steps)
-        yield Execution(job, engine.name, space, database, reader, steps)
+            with database.saving():
+                yield done
+        else:
+            yield done
+
+
+@contextmanager
+def _importing(*modules: str) -> Iterator[None]:
+    """pandas and scipy take most of a second to import, and are not needed until the SQL ends."""
+    thread = Thread(target=lambda: [import_module(name) for name in modules])
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 @contextmanager
@@ -127,11 +145,13 @@ def _backend(job: Job, engine: Engine, path: Path, reader: Reader) -> Iterator[B
         ) as spark:
             yield spark
         return
-    with _open_database(path, engine.limits, reader) as database:
+    if job == "check":
+        # A check's tables are a second copy of the whole instance, which nothing needs later.
+        database = Database(path, engine.limits, reader.variables, is_kept=False)
+    else:
+        database = _open_database(path, engine.limits, reader)
+    with database:
         yield database
-        if job == "check":
-            # A check's tables are a second copy of the whole instance, which nothing needs.
-            database.discard()
 
 
 def _open_database(path: Path, limits: Limits, reader: Reader) -> Database:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,11 @@ OFFLINE = {
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
 }
+
+
+# Measured: these rewrites, like compressing the tables, cost more time than they save here.
+# None of the settings in this file changes a result.
+_COSTLY = "in_clause,compressed_materialization"
 
 
 class Tables(Protocol):
@@ -96,14 +102,16 @@ def remove_database(path: Path) -> None:
 class Database:
     version: str = duckdb.__version__
 
-    def __init__(self, path: Path, limits: Limits, variables: Mapping[str, Path]) -> None:
-        self._path, self.folder = path, path.parent
-        self.connection = connect(path, limits, variables, self.folder / "spill")
-        # Measured: compressing the tables, and turning short IN lists into joins, each cost
-        # more time than they save. Neither setting changes a result.
+    def __init__(
+        self, path: Path, limits: Limits, variables: Mapping[str, Path], is_kept: bool = True
+    ) -> None:
+        """Unless it `is_kept`, the database lives in memory, and beside `path` when it spills."""
+        self.folder = path.parent
+        self.connection = connect(
+            path if is_kept else None, limits, variables, self.folder / "spill"
+        )
         self.connection.execute(
-            "SET preserve_insertion_order = false; SET force_compression = 'uncompressed';"
-            "SET disabled_optimizers = 'in_clause,compressed_materialization'"
+            "SET preserve_insertion_order = false; SET force_compression = 'uncompressed'"
         )
         self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
         self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
@@ -118,6 +126,8 @@ class Database:
         # The key goes first: a table must never outlive a crash under the key of its forerunner.
         self._forget(step.name)
         with within_means(self.folder, f"step {step.name}"):
+            rewrites = _COSTLY + (",join_order,build_side_probe_side" * step.joins_as_written)
+            self.connection.execute(f"SET disabled_optimizers = '{rewrites}'")
             self.connection.execute(step.statement)
 
     def remember(self, name: str, key: str) -> None:
@@ -138,12 +148,14 @@ class Database:
             if step.is_view and (step.source or needs_files.intersection(step.reads)):
                 needs_files.add(step.name)
                 self.connection.execute(f"DROP VIEW {step.name}")
-        self.connection.execute("CHECKPOINT")
 
-    def discard(self) -> None:
-        self.connection.execute("PRAGMA disable_checkpoint_on_shutdown")
-        self.connection.close()
-        remove_database(self._path)
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """Write everything out to disk while the block, which only reads, runs."""
+        with ThreadPoolExecutor(1) as pool, self.connection.cursor() as cursor:
+            saved = pool.submit(cursor.execute, "CHECKPOINT")
+            yield
+            saved.result()
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return self.connection.execute(sql).fetchall()

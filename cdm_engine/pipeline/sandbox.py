@@ -34,6 +34,7 @@ class Sandbox(Database):
         files = ", ".join(literal(str(file.resolve())) for file in inputs)
         self.connection.execute(
             f"SET allowed_directories = [{folders}]; SET allowed_paths = [{files}]::VARCHAR[];"
+            "SET disabled_optimizers = 'in_clause,build_side_probe_side';"
             "SET enable_external_access = false; SET lock_configuration = true"
         )
 

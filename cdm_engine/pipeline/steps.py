@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import sqlglot
-from sqlglot import exp
+from sqlglot import TokenType
 
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.templates import Value, render, step_templates
@@ -34,6 +34,10 @@ class Step:
         return "\n-- View:" in self.comment
 
     @property
+    def joins_as_written(self) -> bool:
+        return "\n-- Joins:" in self.comment
+
+    @property
     def select(self) -> str:
         return self.sql.removeprefix(self.comment)
 
@@ -56,9 +60,22 @@ def settings_step(
 
 @lru_cache(maxsize=256)
 def tables_read(sql: str) -> tuple[str, ...]:
-    tree = sqlglot.parse_one(sql, read="duckdb")
-    own = {cte.alias for cte in tree.find_all(exp.CTE)}
-    return tuple(sorted({table.name for table in tree.find_all(exp.Table) if table.name} - own))
+    """The names after FROM and JOIN that are not the step's own CTEs.
+
+    sqlglot's tokens are enough for this, in a third of the time that parsing takes. A test holds
+    the answer to that of the parser.
+    """
+    tokens = sqlglot.tokenize(sql, read="duckdb")
+    kinds = [token.token_type for token in tokens] + [None] * 2
+    read, own = set(), set()
+    for at, token in enumerate(tokens):
+        before, after = kinds[at - 1], kinds[at + 1]
+        if after == TokenType.ALIAS and kinds[at + 2] in (TokenType.L_PAREN, TokenType.NOT):
+            own.add(token.text)
+        elif before in (TokenType.FROM, TokenType.JOIN) and kinds[at - 2] != TokenType.DISTINCT:
+            if token.token_type != TokenType.L_PAREN and after != TokenType.L_PAREN:
+                read.add(token.text)
+    return tuple(sorted(read - own))
 
 
 def plan(

@@ -10,19 +10,17 @@ SELECT
 {% for column in table.columns %}
 {% set name = column.name %}
 {% if column.type == "text" %}
-    CASE WHEN {{ name }} <> '' THEN {{ clean(name) | indent(4) }} END AS {{ name }},
+    {{ clean(name) | indent(4) }} AS {{ name }},
 {% else %}
     {{ name }},
     CASE
         WHEN NOT has_{{ name }} THEN NULL
-        WHEN {{ name }} IS NULL THEN {{ name }}_text
 {% if column.type == "date" %}
-        WHEN STRLEN({{ name }}_text) <> 8 OR CONTAINS({{ name }}_text, '/') OR CONTAINS({{ name }}_text, '-') OR CONTAINS({{ name }}_text, '.')
-            THEN {{ name }}_text
+        WHEN NOT is_usual_{{ name }} THEN {{ name }}_text
 {% elif table.name == "PERSONS" %}
-        WHEN STRLEN({{ name }}_text) <> {{ 4 if name.startswith("year") else 2 }} THEN {{ name }}_text
+        WHEN {{ name }} IS NULL OR STRLEN({{ name }}_text) <> {{ 4 if name.startswith("year") else 2 }} THEN {{ name }}_text
 {% else %}
-        WHEN CONTAINS({{ name }}_text, ',') THEN {{ name }}_text
+        WHEN {{ name }} IS NULL OR CONTAINS({{ name }}_text, ',') THEN {{ name }}_text
 {% endif %}
     END AS {{ name }}_odd,
 {% endif %}

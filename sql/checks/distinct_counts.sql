@@ -1,7 +1,6 @@
-{% import "checks/_tables.sql" as tables %}
 -- distinct_counts
--- Grain: one row per table_name, meaning and record_year, for the tables that have persons.
-{% for source in sources.values() if source.need.table.with_role("person") %}
+-- Grain: one row per table_name and meaning, for the tables that have persons.
+{% for source in sources.values() if source.need.table.with_role("person") and source.name != "PERSONS" %}
 {% set table = source.need.table %}
 {% if not loop.first %}
 
@@ -10,12 +9,9 @@ UNION ALL
 {% endif %}
 SELECT
     '{{ table.name }}' AS table_name,
-    {{ tables.meaning(table) }} AS meaning,
-    {{ tables.year(table) }} AS record_year,
-    COUNT(*) AS records,
-    COUNT(DISTINCT {{ table.with_role("person")[0].name }}) AS persons,
-    {{ "COUNT(DISTINCT visit_occurrence_id)" if table.with_role("visit") else "0" }} AS visits
-FROM checked_{{ table.name | lower }}
-WHERE records = 1
+    meaning,
+    CAST(SUM(records) AS BIGINT) AS records,
+    COUNT(person_id) AS persons
+FROM mentions_{{ table.name | lower }}
 GROUP BY ALL
 {% endfor %}

@@ -5,7 +5,7 @@ WITH mentions AS (
     SELECT CAST(NULL AS VARCHAR) AS person_id
 {% for name in tables.record_tables + ["VISIT_OCCURRENCE"] if name in sources %}
     UNION ALL
-    SELECT person_id FROM checked_{{ name | lower }}
+    SELECT person_id FROM mentions_{{ name | lower }}
 {% endfor %}
 )
 

@@ -3,6 +3,18 @@
   `gap_days` uncovered days between them. Defines the CTE `islands`.
 #}
 {% macro islands(relation, gap_days) -%}
+-- If even a person's latest start is within reach of the earliest end, all is one island. That
+-- is true of most persons, and saves sorting their intervals.
+extents AS (
+    SELECT
+        person_id,
+        MIN(start_date) AS start_date,
+        MAX(end_date) AS end_date,
+        DATE_DIFF('day', MIN(end_date), MAX(start_date)) - 1 <= MIN({{ gap_days }}) AS is_one_island
+    FROM {{ relation }}
+    GROUP BY person_id
+),
+
 reached AS (
     SELECT
         person_id,
@@ -14,6 +26,7 @@ reached AS (
             ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
         ) AS reached_date
     FROM {{ relation }}
+    WHERE person_id IN (SELECT extents.person_id FROM extents WHERE NOT extents.is_one_island)
 ),
 
 opened AS (
@@ -38,5 +51,14 @@ islands AS (
         MAX(end_date) AS end_date
     FROM opened
     GROUP BY person_id, island_start_date
+
+    UNION ALL
+
+    SELECT
+        person_id,
+        start_date,
+        end_date
+    FROM extents
+    WHERE is_one_island
 )
 {%- endmacro %}

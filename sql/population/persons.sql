@@ -5,7 +5,7 @@
 --        the person is marked is_conflicting. No year gives no date. A missing month gives 30 June
 --        and a missing day the 15th, except that the first observed day (for a birth, when it is
 --        earlier) or the last (for a death) is taken when it lies in the known month or year.
-WITH person_rows AS (
+WITH person_rows AS NOT MATERIALIZED (
     SELECT
         person_id,
 {% for part in parts %}

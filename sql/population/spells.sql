@@ -5,7 +5,7 @@
 --        and those days count as observed. A blank end is open (9999-12-31). A period with no
 --        start, an unreadable date or an end before its start is dropped; data_notes counts it.
 --        Nothing is clipped here: a spell's true start decides the look-back.
-WITH periods AS (
+WITH periods AS NOT MATERIALIZED (
     SELECT
         periods.person_id,
         periods.op_start_date AS start_date,

@@ -101,6 +101,7 @@ possible AS (
 {% if column in typed %}
         {{ column.name }}_text,
         {{ column.name }}_usual IS NOT NULL OR {{ column.name }}_other IS NOT NULL AS has_{{ column.name }},
+        {{ column.name }}_usual IS NOT NULL AS is_usual_{{ column.name }},
 {% endif %}
         {{ values.in_range(column.name) | indent(8) }},
 {% endfor %}
@@ -116,6 +117,7 @@ SELECT
 {% if not source.is_stored %}
     {{ column.name }}_text,
     has_{{ column.name }},
+    is_usual_{{ column.name }},
 {% endif %}
 {% elif source.is_stored %}
     {{ clean(column.name) | indent(4) }} AS {{ column.name }},

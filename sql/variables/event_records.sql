@@ -8,6 +8,7 @@
 -- Rule:  the one pass over EVENTS. A record keeps its person, date and code only if the code
 --        begins like a listed one{{ ", or if it is part of a hospital stay" if has_stays }}.
 --        The rest collapse into counts, so every record is still accounted for.
+-- Joins: as written. The size of a file is not known beforehand, and it is the large side.
 WITH shortest AS (
     SELECT LEAST(MIN(LENGTH(code_key)), 3) AS stem_length FROM code_keys
 ),

@@ -18,11 +18,15 @@ WITH RECURSIVE usable AS (
 {{ spacing("usable", ["person_id"], "dose_date", gap, "brand", ["brand", "recorded_number"]) }}
 
 SELECT
-    person_id,
-    ordinal AS dose_number,
-    dose_date,
-    brand,
-    trail AS profile,
-    COALESCE(recorded_number <> ordinal, FALSE) AS is_renumbered,
-    LEAD(dose_date) OVER (PARTITION BY person_id ORDER BY ordinal) AS next_dose_date
+    kept.person_id,
+    kept.ordinal AS dose_number,
+    kept.dose_date,
+    kept.brand,
+    kept.trail AS profile,
+    later.dose_date AS next_dose_date,
+    COALESCE(kept.recorded_number <> kept.ordinal, FALSE) AS is_renumbered
 FROM kept
+LEFT JOIN kept AS later
+    ON kept.person_id = later.person_id
+    AND kept.ordinal + 1 = later.ordinal
+    AND later.ordinal > 1

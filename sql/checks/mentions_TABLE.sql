@@ -1,0 +1,11 @@
+{% import "checks/_tables.sql" as tables %}
+{% set table = source.need.table %}
+-- mentions_{{ table.name | lower }}
+-- Grain: one row per meaning and person_id, with its number of records.
+SELECT
+    {{ tables.meaning(table) }} AS meaning,
+    {{ table.with_role("person")[0].name }} AS person_id,
+    COUNT(*) AS records
+FROM checked_{{ table.name | lower }}
+WHERE records = 1
+GROUP BY ALL
