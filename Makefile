@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/cdm-engine demo --out demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto -m "not spark"
+	$(BIN)/pytest -n auto --dist loadgroup -m "not spark"
 
 test-spark: .venv/installed-spark
 	$(BIN)/pytest -m spark

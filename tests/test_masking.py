@@ -258,7 +258,7 @@ def test_most_large_cells_of_an_ordinary_run_stay_visible(simulated, tmp_path):
         f"{c},ICD10,{c},prefix\n" for c in ("E10", "F20", "J30", "K4")
     )
     study = write_study(
-        tmp_path, codes, start="2015-01-01", end="2020-12-31", outcomes=dict.fromkeys(("E10", "F20", "J30", "K4"), {}),
+        tmp_path, codes, start="2015-01-01", end="2020-12-31", outcomes={c: {} for c in ("E10", "F20", "J30", "K4")},
         rates=[{"age_bands": [0, 20, 40, 60, 80]}],
     )  # fmt: skip
     true = cdm_engine.run(study, simulated, tmp_path / "out", report=False)["rates"]["cases"]

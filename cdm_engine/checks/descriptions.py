@@ -88,10 +88,7 @@ def add_results(results: Results, tables: Tables, levels: Sequence[int]) -> None
     add(
         "volumes",
         read("distinct_counts"),
-        {"table": Key()}
-        | _MEANING
-        | _RECORDS
-        | {"persons": Coarse(keeps_row=True)},
+        {"table": Key()} | _MEANING | _RECORDS | {"persons": Coarse(keeps_row=True)},
     )
     values = read("value_counts")
     triples = zip(values["table"], values["column"], values["value"], strict=True)

@@ -52,7 +52,7 @@ def _rejected(reader: Reader, source: Source) -> pd.DataFrame:
     rows = []
     for file in source.files:
         for _, (line, column, problem, text) in zip(
-            range(EXAMPLES), reader.problems(file), strict=False
+            range(EXAMPLES), reader.folder.problems(file), strict=False
         ):
             if not column:
                 rows.append((file.name, line, problem, text))

@@ -108,7 +108,8 @@ class Sums:
 def _round_up(values: Floats) -> Floats:
     """To the next of 1, 2, 5, 10, 20, ...; 0 stays."""
     power = 10.0 ** np.floor(np.log10(np.where(values > 0, values, 1)))
-    return np.select([values == 0, values <= 2 * power, values <= 5 * power], [0, 2, 5], 10) * power
+    factor = np.select([values == 0, values <= 2 * power, values <= 5 * power], [0, 2, 5], 10)
+    return np.asarray(factor * power)
 
 
 class Expectation:

@@ -120,7 +120,8 @@ def _require_sound(source: Source, key: str, database: Backend) -> None:
     for row in rows.sort_values(["file_number", key, "age"]).head(1).to_dict("records"):
         path = source.files[row["file_number"] - 1].layout.path
         raise InputError(
-            f"{path}, the row for age {row['age']} and {key} {row[key]}: {_PROBLEMS[row['problem']]}."
+            f"{path}, the row for age {row['age']} and {key} {row[key]}: "
+            f"{_PROBLEMS[row['problem']]}."
         )
     for file in source.files:
         if file.rejected_rows:

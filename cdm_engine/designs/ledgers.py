@@ -18,7 +18,7 @@ Keys = dict[str, Split]
 # The dimension `when` is (slice of the calendar, profile, slice of the days since the dose). They
 # are one dimension because only some combinations can occur.
 _WHEN = ["slice_start", "profile", "window_slice_start"]
-_UNEXPOSED = {"profile": "", "window_slice_start": -1}
+_UNEXPOSED: dict[str, Any] = {"profile": "", "window_slice_start": -1}
 _SEX = Split("sex", [same, total])
 
 
@@ -106,7 +106,10 @@ def _windows(links: "pd.DataFrame") -> list[Labelling]:
     for name, rows in links.sort_values(["is_overall", "period"]).groupby("period", sort=False):
         slices = dict.fromkeys(rows["slice_start"], str(name))
         free = [layer for layer in layers if not layer.keys() & slices.keys()]
-        free[0].update(slices) if free else layers.append(slices)
+        if free:
+            free[0].update(slices)
+        else:
+            layers.append(slices)
     return [partial(_of_part, 2, layer.get) for layer in layers]
 
 

@@ -46,7 +46,8 @@ def windows(design: ObservedExpected) -> list[tuple[str, int, int, bool]]:
 
 def last_dose(profile: str) -> tuple[str, str]:
     """The brand and number of a profile's last dose."""
-    return re.findall(r"([A-Z]+)(\d+)", profile)[-1]  # type: ignore[no-any-return]
+    brand, number = re.findall(r"([A-Z]+)(\d+)", profile)[-1]
+    return brand, number
 
 
 def profile_order(profiles: "pd.Series") -> list[str]:

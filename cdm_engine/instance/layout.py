@@ -104,9 +104,9 @@ def _score(cells: list[str], table: Table) -> int:
 
 def _no_header(path: Path, table: Table) -> NoHeaderError:
     return NoHeaderError(
-        f"{path}: none of the first {MAX_TITLE_LINES} lines names the columns of {table.file_prefix} "
-        f"({', '.join(table.names[:3])}, ...). Add a header row, with commas, semicolons, tabs "
-        "or bars between the names; or rename the file if it is not part of that table."
+        f"{path}: none of the first {MAX_TITLE_LINES} lines names the columns of "
+        f"{table.file_prefix} ({', '.join(table.names[:3])}, ...). Add a header row, with commas, "
+        "semicolons, tabs or bars between the names; or rename the file if it is not that table."
     )
 
 

@@ -1,5 +1,6 @@
 """Files whose cells have types, read as the text that a CSV file would hold."""
 
+import math
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -11,7 +12,7 @@ from cdm_engine.errors import InputError
 def as_text(cell: object) -> str:
     if cell is None:
         return ""
-    if isinstance(cell, float | Decimal) and cell == cell and abs(cell) < 1e30 and cell % 1 == 0:
+    if isinstance(cell, float | Decimal) and math.isfinite(cell) and cell == int(cell):
         return str(int(cell))
     if isinstance(cell, datetime) and cell.time() != time():
         return cell.isoformat()
@@ -64,6 +65,6 @@ def parquet_rows(path: Path) -> Iterator[list[str]]:
     import duckdb
 
     with duckdb.connect() as connection:
-        table = connection.read_parquet(literal_path(path), hive_partitioning=False)
-        while batch := table.fetchmany(10_000):
+        connection.execute("FROM read_parquet(?, hive_partitioning = false)", [literal_path(path)])
+        while batch := connection.fetchmany(10_000):
             yield from ([as_text(cell) for cell in row] for row in batch)

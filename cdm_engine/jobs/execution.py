@@ -1,4 +1,4 @@
-"""What `run` and `check` share: a locked folder, a database, the reader, and writing the results."""
+"""What `run` and `check` share: a locked folder, a database, the reader, and the results."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

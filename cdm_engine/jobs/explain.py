@@ -8,7 +8,7 @@ import duckdb
 from cdm_engine.designs.outcomes import COMBINED
 from cdm_engine.errors import InputError, suggestion
 from cdm_engine.jobs import Place
-from cdm_engine.pipeline.database import OFFLINE
+from cdm_engine.pipeline.database import OFFLINE, as_frame
 from cdm_engine.pipeline.templates import render
 from cdm_engine.release.manifest import load_manifest
 from cdm_engine.release.workspace import DATABASE
@@ -35,14 +35,16 @@ def explain(
     local = Path(out) if (Path(out) / DATABASE).is_file() else Path(out) / "local"
     if not (local / DATABASE).is_file():
         raise InputError(
-            f"{out}: has no local/{DATABASE}. Give the --out folder of a finished DuckDB run, at the "
-            "site; share/ holds nothing about persons."
+            f"{out}: has no local/{DATABASE}. Give the --out folder of a finished DuckDB run, "
+            "at the site; share/ holds nothing about persons."
         )
     study = load_manifest(local).study_at_site()
     config: dict[str, Any] = {**OFFLINE, "enable_external_access": False}
     with duckdb.connect(str(local / DATABASE), read_only=True, config=config) as database:
         if person is not None:
-            story = database.sql(render("local/person_story.sql", person=person, study=study)).df()
+            story = as_frame(
+                database.sql(render("local/person_story.sql", person=person, study=study))
+            )
             if story.empty:
                 raise InputError(
                     f"{out}: the run has nothing on the person '{person}'. Identifiers are text: "
@@ -69,4 +71,4 @@ def explain(
                     f"{suggestion(value, known)}"
                 )
             rows = rows.filter(column == duckdb.ConstantExpression(value))
-        return database.sql(render("local/cell_cases.sql", **cell)).df()
+        return as_frame(database.sql(render("local/cell_cases.sql", **cell)))

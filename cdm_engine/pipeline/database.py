@@ -94,6 +94,11 @@ def within_means(folder: Path, doing: str) -> Iterator[None]:
         raise
 
 
+def as_frame(rows: duckdb.DuckDBPyRelation) -> "pd.DataFrame":
+    frame: pd.DataFrame = rows.df()
+    return frame
+
+
 def remove_database(path: Path) -> None:
     for part in path.parent.glob(f"{path.name}*"):
         part.unlink()
@@ -161,8 +166,8 @@ class Database:
         return self.connection.execute(sql).fetchall()
 
     def as_text(self, sql: str) -> "pd.DataFrame":
-        return self.connection.sql(sql).select("CAST(COLUMNS(*) AS VARCHAR)").df()
+        return as_frame(self.connection.sql(sql).select("CAST(COLUMNS(*) AS VARCHAR)"))
 
     def table(self, name: str) -> "pd.DataFrame":
         """A table of aggregates, in no particular order."""
-        return self.connection.table(name).df()
+        return as_frame(self.connection.table(name))

@@ -4,10 +4,8 @@ DuckDB first reads each file strictly, where it lies. If it refuses, or if its r
 to the file's lines, the file is read line by line and a clean copy takes its place.
 """
 
-import csv
-import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -23,20 +21,12 @@ from cdm_engine.instance.convert import Problem, convert, screened_rows
 from cdm_engine.instance.dates import is_numeric_date, possible_orders
 from cdm_engine.instance.fingerprint import fingerprint
 from cdm_engine.pipeline.database import Backend, Limits, connect
+from cdm_engine.pipeline.reading_folder import COPY, NOTES, ROWS, VALUES, ReadingFolder
 from cdm_engine.pipeline.sources import Source, SourceFile
 from cdm_engine.pipeline.templates import render
-from cdm_engine.results import as_spreadsheet_text
 from cdm_engine.study.site import Site
 from cdm_engine.version import __version__
 
-_REMEMBERED = (
-    "date_order",
-    "conversion",
-    "records",
-    "rejected_rows",
-    "unreadable_rows",
-    "unreadable_values",
-)
 _EXPECTED = {
     "date": "not a date",
     "integer": "not a possible whole number",
@@ -62,7 +52,8 @@ class Reader:
         limits: Limits,
     ) -> None:
         """`folder` holds the clean copies, and what earlier runs found out about each file."""
-        self.sources, self._site, self._folder, self._limits = sources, site, folder, limits
+        self.sources, self._site, self._limits = sources, site, limits
+        self.folder = ReadingFolder(folder)
         self.variables = {"instance": instance, "converted": folder}
         # A table in a catalogue has no bytes to hash and no lines to account for.
         self._files = [
@@ -77,14 +68,14 @@ class Reader:
         }
 
     def __enter__(self) -> Self:
-        self._folder.mkdir(exist_ok=True)
+        self.folder.keep_only(file for _, file in self._files)
         for source, file in self._files:
-            if not self._recall(source, file):
+            # Without notes there is no need to wait for the checksum.
+            is_known = self.folder.has_notes(file) and self.folder.recall(
+                file, self._stamp(source, file)
+            )
+            if not is_known:
                 self._prepare(source, file)
-        current = {file.flat_name for _, file in self._files}
-        for path in self._folder.iterdir():
-            if path.name.rsplit(".", 2)[0] not in current:
-                path.unlink()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -143,7 +134,7 @@ class Reader:
                     self._account(source, file, records, unreadable)
 
     def _connect(self) -> duckdb.DuckDBPyConnection:
-        return connect(None, self._limits, self.variables, self._folder.parent / "spill")
+        return connect(None, self._limits, self.variables, self.folder.path.parent / "spill")
 
     def account(self, step: str, database: Backend) -> None:
         """After a table's scan: account for every line of its files."""
@@ -152,56 +143,24 @@ class Reader:
                 continue
             rows = database.rows(render("local/file_counts.sql", scan=step))
             counts = {number: (records, bad) for number, records, bad in rows}
-            if not all(
-                [self._agrees(source, f, *counts.get(f.number, (0, 0))) for f in source.files]
-            ):
+            # Every file is looked at, so that one more scan serves all that need it.
+            agreed = [self._agrees(source, f, *counts.get(f.number, (0, 0))) for f in source.files]
+            if not all(agreed):
                 raise ReadAgain
             self._refuse_if_too_unreadable(source)
 
     def write_unreadable(self, path: Path) -> None:
         """List every unreadable row and value, with its file and line."""
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(["file", "line", "column", "problem", "text"])
-            for _, file in self._files:
-                for *place, text in self.problems(file):
-                    writer.writerow([file.name, *place, as_spreadsheet_text(text)])
-
-    def problems(self, file: SourceFile) -> Iterator[list[str]]:
-        for part in ("rows", "values"):
-            if (path := self._path(file, f"{part}.csv")).exists():
-                with path.open(encoding="utf-8", newline="") as stream:
-                    yield from csv.reader(stream)
-
-    def _path(self, file: SourceFile, ending: str) -> Path:
-        return self._folder / f"{file.flat_name}.{ending}"
-
-    def _fresh_path(self, file: SourceFile, ending: str) -> Path:
-        """Files here may be hard links into earlier results, so they are never overwritten."""
-        self._path(file, ending).unlink(missing_ok=True)
-        return self._path(file, ending)
+        self.folder.write_listing([file for _, file in self._files], path)
 
     def _stamp(self, source: Source, file: SourceFile) -> list[object]:
         columns = [column.name for column in source.need.columns]
         checksum = self._fingerprints[file.name].result().sha256
         return [__version__, checksum, columns, self._site.date_order]
 
-    def _recall(self, source: Source, file: SourceFile) -> bool:
-        try:
-            notes = json.loads(self._path(file, "notes.json").read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            return False
-        if notes["stamp"] != self._stamp(source, file):
-            return False
-        if notes["conversion"] and not self._path(file, "clean.csv").exists():
-            return False
-        for name in _REMEMBERED:
-            setattr(file, name, notes[name])
-        return True
-
     def _prepare(self, source: Source, file: SourceFile) -> None:
-        for ending in ("notes.json", "clean.csv", "rows.csv", "values.csv"):
-            self._fresh_path(file, ending)
+        for ending in (NOTES, COPY, ROWS, VALUES):
+            self.folder.cleared(file, ending)
         dates = {column.name for column in source.need.columns if column.type == "date"}
         positions = [p for p, name in enumerate(file.layout.columns) if name in dates]
         file.date_order = self._site.date_order
@@ -215,22 +174,10 @@ class Reader:
             self._convert(source, file, file.layout.obstacle)
 
     def _convert(self, source: Source, file: SourceFile, reason: str) -> None:
-        self._fresh_path(file, "notes.json")
-        rejected = convert(file.layout, source.need, self._fresh_path(file, "clean.csv"))
-        file.rejected_rows = self._save(file, "rows.csv", rejected).total()
+        self.folder.cleared(file, NOTES)
+        rejected = convert(file.layout, source.need, self.folder.cleared(file, COPY))
+        file.rejected_rows = self.folder.save(file, ROWS, rejected)
         file.conversion, file.records = reason, None
-
-    def _save(self, file: SourceFile, ending: str, problems: Iterable[Problem]) -> Counter[str]:
-        """Returns the number of problems in each column."""
-        by_column: Counter[str] = Counter()
-        with self._fresh_path(file, ending).open("w", encoding="utf-8", newline="") as stream:
-            writer = csv.writer(stream)
-            for line, column, problem, text in problems:
-                writer.writerow([line, column, problem, text[:1_000].replace("\0", "")])
-                by_column[column] += 1
-        if not by_column:
-            self._fresh_path(file, ending)
-        return by_column
 
     def _agrees(self, source: Source, file: SourceFile, records: int, unreadable: int) -> bool:
         """False if the file must be read again."""
@@ -241,7 +188,8 @@ class Reader:
         if (file.records, file.unreadable_rows) != (records, unreadable):
             raise InputError(
                 f"{file.layout.path}: gave {file.records:,} rows when it was first read, and now "
-                f"{records:,}, or other values. Make sure that nothing is writing to it, and run again."
+                f"{records:,}, or other values. Make sure that nothing is writing to it, "
+                "and run again."
             )
         return True
 
@@ -258,16 +206,12 @@ class Reader:
                 return False
         if unreadable:
             problems = self._unreadable_values(source, file, is_line_per_row)
-            file.unreadable_values = dict(self._save(file, "values.csv", problems))
+            self.folder.save(file, VALUES, problems)
             if self._settle_date_order(source, file):
-                self._fresh_path(file, "values.csv")
-                file.unreadable_values = {}
+                self.folder.cleared(file, VALUES)
                 return False
         file.records, file.unreadable_rows = records, unreadable
-        notes = {name: getattr(file, name) for name in _REMEMBERED}
-        self._fresh_path(file, "notes.json").write_text(
-            json.dumps({"stamp": self._stamp(source, file), **notes}), encoding="utf-8"
-        )
+        self.folder.remember(file, self._stamp(source, file))
         return True
 
     def _unreadable_values(
@@ -295,10 +239,14 @@ class Reader:
         if self._site.date_order:
             return False
         orders, example = possible_orders(
-            text for _, _, problem, text in self.problems(file) if problem == _EXPECTED["date"]
+            text
+            for _, _, problem, text in self.folder.problems(file)
+            if problem == _EXPECTED["date"]
         )
         if example is None:
-            if file.date_order or not any(is_numeric_date(p[3]) for p in self.problems(file)):
+            if file.date_order or not any(
+                is_numeric_date(p[3]) for p in self.folder.problems(file)
+            ):
                 return False
             orders = {"dmy"}  # Day and month are the same number throughout.
         if file.date_order and orders <= {file.date_order}:
@@ -306,7 +254,7 @@ class Reader:
         if len(orders) == 1 and not file.date_order:
             file.date_order = orders.pop()
             return True
-        line, column = next(p[:2] for p in self.problems(file) if p[3] == example)
+        line, column = next(p[:2] for p in self.folder.problems(file) if p[3] == example)
         why = "the file has both orders" if orders else "no date in the file shows which is which"
         raise InputError(
             f"{file.layout.path}, line {line}, {column}: day and month cannot be told apart in "
@@ -319,7 +267,7 @@ class Reader:
         if bad and bad / total > self._site.max_unreadable_share:
             file = max(source.files, key=lambda file: file.rejected_rows + file.unreadable_rows)
             first = ": some values are not dates or numbers"
-            for line, column, problem, text in islice(self.problems(file), 1):
+            for line, column, problem, text in islice(self.folder.problems(file), 1):
                 first = (
                     f", line {line}"
                     + (f", {column}: '{text[:40]}' is " if column else ": ")

@@ -23,7 +23,7 @@ class SourceFile:
     """Rows read. None until the file has been scanned and accounted for."""
     rejected_rows: int = 0
     unreadable_rows: int = 0
-    unreadable_values: dict[str, int] = field(default_factory=dict)
+    """Rows that were read, but with a value that could not be."""
 
     @property
     def is_converted(self) -> bool:

@@ -11,7 +11,8 @@ from sqlglot import exp
 from cdm_engine.pipeline.sandbox import COMMENTS, RefusedError
 
 _VIEW = r"CREATE OR REPLACE TEMPORARY VIEW [a-z][a-z0-9_]*"
-_PATH = r"path '\$\{(?:instance|converted)\}/(?P<name>(?:[^'\\$]|\\\\\\\\|\\\\.|\\'|\$(?!\{)|\\u0024)+)'"
+_LETTER = r"[^'\\$]|\\[\\']|\$(?!\{)|\\u(?:0024|00A0)"
+_PATH = rf"path '\$\{{(?:instance|converted)\}}/(?P<name>(?:{_LETTER})+)'"
 _OPTION = r"(?:sep|multiLine|header|escape|mode|ignoreLeadingWhiteSpace) '(?:\w+|[,;|\"]|\\t)'"
 _FILE = re.compile(
     rf"{_VIEW}(?: \((?:\s*`\w+` STRING,?)+\s*\))? USING (?:csv|parquet) OPTIONS "
@@ -19,14 +20,15 @@ _FILE = re.compile(
 )
 _CATALOGUE = re.compile(rf"{_VIEW} AS SELECT \* FROM \$\{{instance\}}\.`\w+`")
 _QUERY = re.compile(rf"(?:{_VIEW}|CREATE TABLE [a-z][a-z0-9_]* USING parquet) AS\s(.*)", re.DOTALL)
-_UNKNOWN_TO_SQLGLOT = {"OCTET_LENGTH"}
+_UNKNOWN_TO_SQLGLOT = {"MAKE_DATE", "OCTET_LENGTH"}
 
 
 def harmless(statement: str) -> str:
     """The statement without its leading comment, unless it is refused."""
     text = COMMENTS.sub("", statement, count=1).rstrip().removesuffix(";")
     if file := _FILE.fullmatch(text):
-        if ".." in re.sub(r"\\", "", file["name"]).split("/"):
+        # Braces would make a pattern of alternatives, unless they are escaped.
+        if ".." in file["name"].replace("\\", "") or re.search(r"(?<!\\)\{", file["name"]):
             raise RefusedError("it reaches outside the instance")
         return text
     if _CATALOGUE.fullmatch(text):

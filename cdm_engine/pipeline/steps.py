@@ -72,9 +72,12 @@ def tables_read(sql: str) -> tuple[str, ...]:
         before, after = kinds[at - 1], kinds[at + 1]
         if after == TokenType.ALIAS and kinds[at + 2] in (TokenType.L_PAREN, TokenType.NOT):
             own.add(token.text)
-        elif before in (TokenType.FROM, TokenType.JOIN) and kinds[at - 2] != TokenType.DISTINCT:
-            if token.token_type != TokenType.L_PAREN and after != TokenType.L_PAREN:
-                read.add(token.text)
+        elif (
+            before in (TokenType.FROM, TokenType.JOIN)
+            and kinds[at - 2] != TokenType.DISTINCT
+            and TokenType.L_PAREN not in (token.token_type, after)
+        ):
+            read.add(token.text)
     return tuple(sorted(read - own))
 
 

@@ -18,7 +18,7 @@ Value = str | int | float | bool | date | None
 @lru_cache(maxsize=4096, typed=True)
 def literal(value: Value) -> str:
     """The only way that a user's value enters SQL."""
-    return DuckDB().generate(exp.convert(value), copy=False)
+    return str(DuckDB().generate(exp.convert(value), copy=False))
 
 
 @cache

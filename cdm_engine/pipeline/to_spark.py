@@ -70,9 +70,10 @@ def _file_step(source: Source, file: SourceFile) -> Step:
         text = f"{head} USING parquet OPTIONS (path '{path}')"
     else:
         columns = ",\n".join(f"  `{column}` STRING" for column in file.field_names)
+        head += "" if file.is_pattern else f" (\n{columns}\n)"
         separator = file.separator.replace("\t", "\\t")
         text = (
-            f"{head}{'' if file.is_pattern else f' ({chr(10)}{columns}{chr(10)})'} USING csv OPTIONS (\n"
+            f"{head} USING csv OPTIONS (\n"
             f"  path '{path}', sep '{separator}', multiLine '{file.is_converted}',\n"
             "  header 'true', escape '\"', mode 'FAILFAST', ignoreLeadingWhiteSpace 'false'\n)"
         )

@@ -60,7 +60,7 @@ def tighten(frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) ->
 
 def _tighten_sums(least: Floats, most: Floats, parts: np.ndarray, totals: np.ndarray) -> None:
     def summed(values: np.ndarray) -> Floats:
-        return np.bincount(totals, values, len(least)).astype(float)[totals]
+        return np.asarray(np.bincount(totals, values, len(least))[totals], np.float64)
 
     is_open = np.isinf(most[parts])
     closed = np.where(is_open, 0, most[parts])

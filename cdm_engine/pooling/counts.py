@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,7 +134,7 @@ def with_estimates(frame: pd.DataFrame, kind: Kind, days_per_year: float) -> pd.
     else:
         least, most = bounds("expected")
     low, high, lower, upper = bounded_ratio(bounds(kind.count), (least, most))
-    columns = {
+    columns: dict[str, Any] = {
         kind.count: pd.array(exact[kind.count], dtype="Int64"),
         "person_days": pd.array(exact["person_days"], dtype="Int64"),
         "person_years": exact["person_days"] / days_per_year,

@@ -49,9 +49,10 @@ def _open(folder: Path) -> Shared:
 
 def _require_different_sites(one: Shared, other: Shared) -> None:
     def data(site: Shared) -> set[str]:
-        return {i.sha256 for i in site.manifest.inputs.values() if i.table != "CDM_SOURCE"}
+        inputs = site.manifest.inputs.values()
+        return {known.sha256 for known in inputs if known.sha256 and known.table != "CDM_SOURCE"}
 
-    if data(one) == data(other):
+    if data(one) and data(one) == data(other):
         raise InputError(
             f"{other.folder}: the site '{other.name}' is given twice: it read the same data as "
             f"'{one.name}' in {one.folder}. Leave one out."

@@ -38,8 +38,8 @@ def differences(
         keys = list(recomputed.select_dtypes(exclude="number").columns)
     keys = [c for c in keys if c in shared.columns and c not in remarks]
     recomputed = recomputed.assign(**{key: recomputed[key].astype(str).fillna("") for key in keys})
-    frames = [f.assign(repeat=f.groupby(keys).cumcount()) for f in (shared, recomputed)]
-    both = pd.merge(*frames, "outer", [*keys, "repeat"], suffixes=("", "_again"), indicator="side")
+    left, right = (f.assign(repeat=f.groupby(keys).cumcount()) for f in (shared, recomputed))
+    both = left.merge(right, "outer", [*keys, "repeat"], suffixes=("", "_again"), indicator="side")
 
     def cell(row: pd.Series) -> str:
         return ", ".join(f"{key} {row[key]}" for key in keys if row[key])

@@ -32,8 +32,8 @@ column of the CDM; a run replaces them with steps for the files that it finds.
 _CONVERTED = """
 ## Files that had to be converted first
 
-The engine cannot read these where they lie, so the steps read clean UTF-8 copies. `cdm-engine verify`
-makes the copies itself. To rerun by hand, use those that the run kept at the site:
+The engine cannot read these where they lie, so the steps read clean UTF-8 copies.
+`cdm-engine verify` makes the copies itself. To rerun by hand, use those that the run kept:
 
     {setting}
 

@@ -28,7 +28,7 @@ _MAX_PROPOSALS_PER_CELL = 120
 _RELABEL_COST = 5_000.0
 
 # The most that a witness may cost, and for each round at that price, the share of a block's paid
-# witnesses that is taken at once. Taking few lets the others reuse the cells that those have hidden.
+# witnesses that is taken at once. Taking few lets the others reuse the cells that those hide.
 _PRICES = (
     (0.0, (0.0, 0.0)),
     *((ceiling, (0.2, 0.5, 1.0)) for ceiling in (8.0, 28.0, 100.0, 500.0, _RELABEL_COST - 1)),

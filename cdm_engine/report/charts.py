@@ -208,7 +208,7 @@ def forest(title: str, is_ratio: bool) -> Spec:
         .encode(x="upper:Q"),
     ]
     if is_ratio:
-        null = alt.Chart(alt.Data(values=[{"one": 1}])).mark_rule(
+        null = alt.Chart(alt.InlineData(values=[{"one": 1}])).mark_rule(
             color="#566070", strokeDash=[4, 3]
         )
         layers.append(null.encode(x="one:Q"))

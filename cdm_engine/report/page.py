@@ -17,7 +17,8 @@ ASSETS = Path(__file__).with_name("assets")
 def _vega() -> Markup:
     import vl_convert
 
-    return Markup(vl_convert.javascript_bundle().replace("</script", "<\\/script"))
+    bundle = vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    return Markup(bundle.replace("</script", "<\\/script"))
 
 
 @cache

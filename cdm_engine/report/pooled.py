@@ -111,9 +111,9 @@ def _packed(
         codes, distinct = pd.factorize(frame[name])
         coded[name] = np.array([*map(_short, distinct.tolist()), None], dtype=object)[codes]
     packs = {}
-    for key, rows in coded.groupby(list(packed_by)):
+    for place, rows in coded.groupby(list(packed_by)):
         text = json.dumps(rows.to_dict("list"), separators=(",", ":"))
-        packs[",".join(map(str, key))] = base64.b64encode(
+        packs[",".join(map(str, place))] = base64.b64encode(
             gzip.compress(text.encode(), 6, mtime=0)
         ).decode()
     return {"options": options, "packed_by": packed_by, "packs": packs}

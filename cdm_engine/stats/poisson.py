@@ -12,7 +12,7 @@ def exact_limits(counts: ArrayLike) -> tuple[Floats, Floats]:
     distinct, position = np.unique(np.asarray(counts, dtype=np.float64), return_inverse=True)
     lower = np.where(distinct == 0, 0.0, gammaincinv(np.maximum(distinct, 1), 0.025))
     upper = gammaincinv(distinct + 1, 0.975)
-    return lower[position], upper[position]
+    return lower[position].astype(np.float64), upper[position].astype(np.float64)
 
 
 def exact_ratio(counts: ArrayLike, denominators: ArrayLike) -> tuple[Floats, Floats, Floats]:

@@ -68,7 +68,7 @@ def read_rates(path: Path, study: Study) -> list[GivenRate]:
         rates.setdefault(key, []).append(GivenRate(*key, first, last, rate))
     if missing := [name for name in study.outcomes if not any(key[0] == name for key in rates)]:
         raise InputError(
-            f"{path}: has no rate by sex and age band for the outcome '{missing[0]}'. Add its rows, "
-            "with the period blank or 'all'."
+            f"{path}: has no rate by sex and age band for the outcome '{missing[0]}'. Add its "
+            "rows, with the period blank or 'all'."
         )
     return sorted(rate for own in rates.values() for rate in own)

@@ -34,7 +34,7 @@
 {# All that a row holds, for telling copies from rows that differ. #}
 {% macro contents(table) -%}
 {% for column in table.columns %}
-{{ column.name }}{{ ", %s_odd" % column.name if column.type != "text" }}{{ ",\n" if not loop.last }}
+{{ column.name }}{{ ",\n%s_odd" % column.name if column.type != "text" }}{{ ",\n" if not loop.last }}
 {%- endfor %}
 {%- endmacro %}
 

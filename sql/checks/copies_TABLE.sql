@@ -5,7 +5,7 @@
 -- Grain: one row per row of {{ table.name }} that stands more than once, in any of its files.
 -- Rule:  only rows that agree on a few columns are compared on all of them.
 WITH suspects AS (
-    SELECT {{ narrow | join(", ", attribute="name") }}
+    SELECT{{ "\n        " if narrow[1:] else " " }}{{ narrow | join(",\n        ", attribute="name") }}
     FROM checked_{{ table.name | lower }}
     WHERE records = 1
     GROUP BY {{ narrow | join(", ", attribute="name") }}

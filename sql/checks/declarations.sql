@@ -4,9 +4,9 @@
 --        if the list contains it between spaces. That also finds values with a space in them.
 WITH metadata AS (
     SELECT
-        type_of_metadata,
-        tablename,
-        columnname,
+        checked_metadata.type_of_metadata,
+        checked_metadata.tablename,
+        checked_metadata.columnname,
         checked_metadata.values AS values_text
     FROM checked_metadata
 ),

@@ -11,11 +11,13 @@ WITH dated AS (
     SELECT
         person_id,
         CASE
-            WHEN {{ is_readable("birth") | indent(16) }}
+            WHEN
+                {{ is_readable("birth") | indent(16) }}
                 THEN MAKE_DATE(year_of_birth, COALESCE(month_of_birth, 1), 1)
         END AS birth_month_date,
         CASE
-            WHEN {{ is_readable("death") | indent(16) }}
+            WHEN
+                {{ is_readable("death") | indent(16) }}
                 THEN MAKE_DATE(year_of_death, COALESCE(month_of_death, 12), 1)
         END AS death_month_date,
         year_of_birth,

@@ -14,7 +14,9 @@ WITH ended AS (
 ),
 
 periods AS (
-    SELECT * FROM ended WHERE start_date <= end_date
+    SELECT *
+    FROM ended
+    WHERE start_date <= end_date
 ),
 
 {{ islands("periods", "0") }}

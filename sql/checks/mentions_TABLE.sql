@@ -4,7 +4,7 @@
 -- Grain: one row per meaning and person_id, with its number of records.
 SELECT
     {{ tables.meaning(table) }} AS meaning,
-    {{ table.with_role("person")[0].name }} AS person_id,
+    {{ "person_id" if "person_id" in table else "person_id_mother AS person_id" }},
     COUNT(*) AS records
 FROM checked_{{ table.name | lower }}
 WHERE records = 1

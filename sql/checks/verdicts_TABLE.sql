@@ -9,7 +9,11 @@ WITH judged AS (
     SELECT
 {% for rule, column, applies, fails in rules %}
         -- {{ (rule ~ " " ~ column) | trim }}
-        CASE WHEN {{ applies }} THEN CASE WHEN {{ fails }} THEN 2 ELSE 1 END ELSE 0 END AS rule_{{ loop.index }},
+        CASE
+            WHEN {{ applies }}
+                THEN CASE WHEN {{ fails }} THEN 2 ELSE 1 END
+            ELSE 0
+        END AS rule_{{ loop.index }},
 {% endfor %}
         {{ tables.meaning(table) }} AS meaning
     FROM linked_{{ table.name | lower }}
@@ -30,7 +34,7 @@ SELECT
     CONCAT(
 {% for batch in rules | batch(8) %}
 {% set before = loop.index0 * 8 %}
-        {% for _ in batch %}rule_{{ before + loop.index }}{{ ", " if not loop.last }}{% endfor %},
+{% for _ in batch %}{{ "        " if loop.first }}rule_{{ before + loop.index }}{{ ", " if not loop.last }}{% endfor %},
 {% endfor %}
         ''
     ) AS verdicts

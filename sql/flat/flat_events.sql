@@ -21,7 +21,9 @@ SELECT
     COALESCE(
         dob, CASE WHEN id IS NULL AND age <= 150 THEN MAKE_DATE(YEAR(event_start) - age, MONTH(event_start), 1) END
     ) AS birth_date,
-    COALESCE(id, CONCAT('(unlinked ', ROW_NUMBER() OVER (ORDER BY {{ columns | join(", ") }}), ')')) AS person_id
+    COALESCE(
+        id, CONCAT('(unlinked ', ROW_NUMBER() OVER (ORDER BY {{ columns | join(", ") }}), ')')
+    ) AS person_id
 {% else %}
     id AS person_id
 {% endif %}

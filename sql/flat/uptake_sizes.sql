@@ -10,8 +10,8 @@ SELECT
     known_sex AS sex,
     UPPER(v_profile) AS profile,
     vaccinated AS persons,
-    CASE
-        WHEN NOT REGEXP_MATCHES(UPPER(v_profile), '^[A-Z]+1([A-Z]+[0-9]+)*$') THEN 'profile'
-        ELSE {{ problem("UPPER(v_profile)", "vaccinated") | indent(8) }}
-    END AS problem
+    COALESCE(
+        CASE WHEN NOT REGEXP_MATCHES(UPPER(v_profile), '^[A-Z]+1([A-Z]+[0-9][0-9]?)*$') THEN 'profile' END,
+        {{ problem("UPPER(v_profile)", "vaccinated") | indent(8) }}
+    ) AS problem
 FROM banded

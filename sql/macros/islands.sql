@@ -26,7 +26,11 @@ reached AS (
             ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
         ) AS reached_date
     FROM {{ relation }}
-    WHERE person_id IN (SELECT extents.person_id FROM extents WHERE NOT extents.is_one_island)
+    WHERE person_id IN (
+        SELECT extents.person_id
+        FROM extents
+        WHERE NOT extents.is_one_island
+    )
 ),
 
 opened AS (

@@ -12,5 +12,5 @@ FROM (
 {% endfor %}
 ) AS settings ({{ columns | join(", ") }})
 {% else %}
-LIMIT 0
+WHERE FALSE
 {% endif %}

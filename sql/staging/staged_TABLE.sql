@@ -45,6 +45,7 @@ WITH file_rows AS (
 {% endfor %}
 ),
 
+{% if typed %}
 digits AS (
     SELECT
 {% for column in typed if column.type != "number" %}
@@ -56,7 +57,7 @@ digits AS (
 
 usual AS (
     SELECT
-        *{{ "," if typed }}
+        *,
 {% for column in typed %}
         {{ values.usual(column) | indent(8) }} AS {{ column.name }}_usual{{ "," if not loop.last }}
 {% endfor %}
@@ -66,7 +67,7 @@ usual AS (
 -- What is neither written the usual way nor missing gets a closer look.
 others AS (
     SELECT
-        *{{ "," if typed }}
+        *,
 {% for column in typed %}
         CASE
             WHEN {{ column.name }}_usual IS NULL AND {{ column.name }} <> ''
@@ -76,6 +77,7 @@ others AS (
     FROM usual
 ),
 
+{% endif %}
 parsed AS (
     SELECT
 {% for column in columns %}
@@ -92,7 +94,7 @@ parsed AS (
 {% endif %}
 {% endfor %}
         file_number
-    FROM others
+    FROM {{ "others" if typed else "file_rows" }}
 ),
 
 possible AS (

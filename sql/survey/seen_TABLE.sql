@@ -6,9 +6,9 @@ WITH counted AS (
     SELECT
         file_number,
         is_unreadable,
-        staged.{{ names | join(",\n        staged.") }},
+        {{ names | join(",\n        ") }},
         CAST(SUM(records) AS BIGINT) AS records
-    FROM staged_{{ source.name | lower }} AS staged
+    FROM staged_{{ source.name | lower }}
     GROUP BY ALL
 )
 
@@ -16,7 +16,7 @@ SELECT
     file_number,
     is_unreadable,
 {% for name in names %}
-    {{ clean("counted." ~ name) | indent(4) }} AS {{ name }},
+    {{ clean(name) | indent(4) }} AS {{ name }},
 {% endfor %}
     records
 FROM counted

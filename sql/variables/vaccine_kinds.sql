@@ -41,7 +41,10 @@ phrases AS (
         brand,
         priority,
         {{ words("spelling") }} AS phrase,
-        CASE WHEN together_with IS NULL THEN ' ' ELSE {{ words("together_with") }} END AS other_phrase
+        CASE
+            WHEN together_with IS NULL THEN ' '
+            ELSE {{ words("together_with") }}
+        END AS other_phrase
     FROM brand_spellings
 ),
 

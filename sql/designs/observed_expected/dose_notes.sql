@@ -36,7 +36,9 @@ WITH notes AS (
     SELECT
         'dose_outside_follow_up' AS note,
         '' AS subject,
-        (SELECT COUNT(*) FROM doses) - (SELECT COUNT(*) FROM exposed_intervals WHERE start_date = dose_date) AS records
+        (SELECT COUNT(*) FROM doses) - COUNT(*) AS records
+    FROM exposed_intervals
+    WHERE start_date = dose_date
 )
 
 SELECT

@@ -1,0 +1,58 @@
+"""Every SQL step, rendered with settings that between them take every branch of the templates."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from cdm_engine.checks.steps import check_steps
+from cdm_engine.designs import study as designs
+from cdm_engine.designs.form import Form
+from cdm_engine.instance.layout import Layout
+from cdm_engine.instance.schema import Need, cdm
+from cdm_engine.pipeline.sources import Source, SourceFile
+from cdm_engine.pipeline.steps import plan
+from cdm_engine.simulation import truth
+from cdm_engine.study.protocol import load_protocol
+from tests.support import write_study, write_toml
+
+ALL_FLAT = frozenset({"PERSONS", "EVENTS", "VACCINES"})
+FORMS = (Form(), Form(ALL_FLAT, has_cdm_source=False), Form(ALL_FLAT, True, True))
+
+
+def with_files(sources):
+    for source in sources:
+        names = tuple(source.need.table.names)
+        layout = Layout(Path(), "text", names, names, header_line=1)
+        source.files = [SourceFile(1, f"{source.name}.csv", layout, date_order="dmy")]
+    return {source.name: source for source in sources}
+
+
+@cache
+def portable_steps(engine="duckdb"):
+    steps = []
+    with tempfile.TemporaryDirectory() as name:
+        site = write_toml(Path(name) / "site.toml", inpatient_min_days=1)
+        protocols = [load_protocol("gvdn", site), load_protocol(write_study(Path(name)))]
+    for protocol, form in [*((protocols[0], form) for form in FORMS), (protocols[1], Form())]:
+        part = designs.parts(protocol.study, protocol, form)
+        with_files(part.sources)
+        steps += designs.steps(part, protocol.study, protocol.site, engine)
+    sources = with_files(
+        [
+            Source(Need(t, optional=tuple(t.names)), f"checked_{t.name.lower()}")
+            for t in cdm().values()
+        ]
+    )
+    steps += check_steps(sources, [1, 2], engine)
+    steps += plan(
+        ["seen_events"],
+        sources=with_files([Source(Need(cdm()["EVENTS"], ("event_code",)), "seen_events")]),
+        engine=engine,
+    )
+    return list(dict.fromkeys(steps))
+
+
+@cache
+def simulation_steps():
+    targets = [f"simulated_{name.lower()}" for name in cdm() if name not in ("METADATA", "EUROCAT")]
+    return plan(targets, truth.settings(), persons=10, seed=1)

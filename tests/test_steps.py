@@ -1,0 +1,108 @@
+"""The steps as text: their order, their headers, and that they carry over to Spark."""
+
+import pytest
+import sqlglot
+from sqlglot import exp
+
+from cdm_engine.pipeline import to_spark
+from cdm_engine.pipeline.sandbox import RefusedError
+from cdm_engine.pipeline.spark_sandbox import harmless
+from cdm_engine.pipeline.templates import step_templates
+from tests.every_step import portable_steps, simulation_steps
+
+
+def unsafe(sql):
+    """What fails on Spark, or gives another result there in silence."""
+    tree = sqlglot.parse_one(sql, read="duckdb")
+    calls = {node.name.upper() for node in tree.find_all(exp.Anonymous)}
+
+    def is_date(node):
+        node = node.unnest()
+        return node.is_type("date") or (
+            isinstance(node, exp.Column) and node.name.endswith(("_date", "date_record"))
+        )
+
+    found = {
+        "date - date": any(
+            is_date(node.left) and is_date(node.right) for node in tree.find_all(exp.Sub)
+        ),
+        "asof": any(join.method == "ASOF" for join in tree.find_all(exp.Join)),
+        "try_strptime": "TRY_STRPTIME" in sql.upper(),
+        "quantile_cont": tree.find(exp.PercentileCont, exp.Quantile),
+        "list_reduce": "LIST_REDUCE" in sql.upper(),
+        "hash": "HASH" in calls,
+        "two unnests": any(
+            sum(len(list(column.find_all(exp.Explode))) for column in select.expressions) > 1
+            for select in tree.find_all(exp.Select)
+        ),
+    }
+    return [name for name, is_found in found.items() if is_found]
+
+
+@pytest.mark.parametrize(
+    "sql, name",
+    [
+        ("SELECT end_date - t.start_date FROM t", "date - date"),
+        ("SELECT 1 FROM a ASOF JOIN b ON a.x >= b.x", "asof"),
+        ("SELECT try_strptime(x, '%Y') FROM t", "try_strptime"),
+        ("SELECT quantile_cont(x, 0.5) FROM t", "quantile_cont"),
+        ("SELECT list_reduce(x, (a, b) -> a + b) FROM t", "list_reduce"),
+        ("SELECT hash(x) FROM t", "hash"),
+        ("SELECT unnest(x), unnest(y) FROM t", "two unnests"),
+    ],
+)
+def test_unsafe_constructs_are_recognised(sql, name):
+    assert unsafe(sql) == [name]
+
+
+def test_every_step_carries_over_to_spark():
+    for step in portable_steps("spark"):
+        assert unsafe(step.select) == [], step.name
+        statement = f"CREATE TABLE {step.name} USING parquet AS\n{to_spark.query(step.select)}"
+        assert harmless(statement) == statement
+
+
+def test_every_template_is_among_those_steps():
+    names = {step.name for step in (*portable_steps(), *simulation_steps())}
+    wanted = {
+        name.replace("TABLE", "persons" if name.startswith("repeats") else "events")
+        for name in step_templates()
+    }
+    assert wanted - names == set()
+
+
+def test_what_a_step_reads_is_what_the_parser_finds():
+    for step in (*portable_steps(), *simulation_steps()):
+        tree = sqlglot.parse_one(step.select, read="duckdb")
+        own = {cte.alias for cte in tree.find_all(exp.CTE)}
+        assert set(step.reads) == {table.name for table in tree.find_all(exp.Table)} - own - {""}, (
+            step.name
+        )
+
+
+def test_every_step_names_itself_and_its_grain():
+    for step in (*portable_steps(), *simulation_steps()):
+        assert step.comment.startswith(f"-- {step.name}\n")
+        assert "-- Grain:" in step.comment or "-- Setting:" in step.comment
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "DROP TABLE x",
+        "CREATE TABLE x USING parquet LOCATION 'elsewhere' AS SELECT 1",
+        "CREATE TABLE x USING parquet AS SELECT 1; DROP TABLE y",
+        "CREATE TABLE x USING parquet AS SELECT * FROM csv.`elsewhere`",
+        "CREATE TABLE x USING parquet AS SELECT * FROM other_schema.persons",
+        "CREATE TABLE x USING parquet AS SELECT * FROM IDENTIFIER('other_schema.persons')",
+        "CREATE TABLE x USING parquet AS SELECT reflect('java.lang.Math', 'random')",
+        "CREATE TABLE x USING parquet AS SELECT TRANSFORM(a) USING 'cat' AS b FROM t",
+        "CREATE TABLE x USING parquet AS SELECT '${system:user.name}'",
+        "CREATE OR REPLACE TEMPORARY VIEW x USING csv OPTIONS (path 'elsewhere')",
+        "CREATE OR REPLACE TEMPORARY VIEW x USING csv OPTIONS (path '${instance}/../codes.csv')",
+        "CREATE OR REPLACE TEMPORARY VIEW x USING csv OPTIONS (path '${instance}/a.csv', path 'b')",
+    ],
+)
+def test_spark_statements_that_verify_refuses(sql):
+    with pytest.raises(RefusedError):
+        harmless(sql)
