@@ -102,7 +102,7 @@ def test_the_index_lists_every_step_and_any_conversion(tmp_path):
     run_in(tmp_path)
     folder = tmp_path / "out" / "share" / "sql"
     index = (folder / "README.md").read_text()
-    assert "`EVENTS.csv`: it is not UTF-8" in index
+    assert "`EVENTS.csv`: it is UTF-16" in index
     for path in folder.glob("*.sql"):
         assert path.name in index
         assert path.read_text().startswith(f"-- {path.stem[4:]}\n")

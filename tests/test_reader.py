@@ -205,6 +205,18 @@ def test_what_shows_only_far_into_a_file(tmp_path, late):
     assert records(tmp_path) == 80_000 + late.count(b"\n")
 
 
+def test_a_guessed_code_page_is_said_aloud(tmp_path):
+    assert warned(with_events(tmp_path, FORMS["Latin-1"]), "not_utf8") == {"EVENTS.csv": 0}
+
+
+def test_accents_match_however_they_are_composed(tmp_path):
+    study = {
+        "code_list": "concept,vocabulary,code\ne\u0301,ICD10,I40.1\n",
+        "outcomes": {"\u00e9": {}},
+    }
+    assert counted(run_case(tmp_path, study, events=[event("2021-03-01")])) == (1, 365)
+
+
 def test_clean_files_are_never_copied(tmp_path):
     with_events(tmp_path, "Title\r\n" + CLEAN.replace(",", ";").replace("\n", "\r\n\r\n"))
     assert not list((tmp_path / "out").rglob("*.clean.csv"))

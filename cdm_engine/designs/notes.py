@@ -47,6 +47,8 @@ MESSAGES = {
     "unreadable_values": "Rows with a value that could not be read. The value counts as missing. "
     "See local/unreadable.csv.",
     "column_missing": "The file lacks this column, which counts as blank.",
+    "not_utf8": "This file is not UTF-8, and was read as Windows-1252. If it is in another code "
+    "page, its accented letters are wrong: save it as UTF-8.",
     "time_zone": "This column has times with a time zone. Their dates were taken in UTC.",
     "no_data_end": "CDM_SOURCE does not say where the data end, so the study's end was used.",
     "unmatched_vocabulary": "No code list has this vocabulary, so these records cannot be cases. "
@@ -87,6 +89,7 @@ FILE_NOTES = (
     "unreadable_rows",
     "unreadable_values",
     "column_missing",
+    "not_utf8",
     "time_zone",
 )
 # These counts bound a count in another table, and would narrow it where it is masked.

@@ -1,6 +1,7 @@
 """Which files make up a table, and whether they have the columns that a job needs."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
@@ -81,8 +82,10 @@ def small_table(path: Path, need: Need) -> Iterator[tuple[int, dict[str, str | N
                 f"{path}, line {row.line}: {row.problem}. Mend the line; a value that holds "
                 "the separator goes in double quotes."
             )
+        # An accented letter can be written in two ways, and names are compared across files.
+        fields = [unicodedata.normalize("NFC", field) for field in row.fields]
         values = {
-            c.name: layouts.value(row.fields[positions[c.name]]) if c.name in positions else None
+            c.name: layouts.value(fields[positions[c.name]]) if c.name in positions else None
             for c in need.columns
         }
         if need.table.recognise(row.fields) != layout.columns:

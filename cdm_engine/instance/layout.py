@@ -17,8 +17,9 @@ MAX_COLUMNS = 2_000
 MAX_TITLE_LINES = 100
 SAMPLE_ROWS = 500
 
-MISSING = ("", "NA", "NANANA", "N/A", "#N/A", "NULL", "null", "NaN", "\\N")
+MISSING = ("", "NA", "NANANA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "\\N")
 
+NOT_UTF8 = "it is not UTF-8"
 WRAPPED = "its rows are wrapped whole in quotes"
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -188,7 +189,7 @@ def _obstacle(layout: Layout, sample: list[list[str]]) -> str | None:
         return WRAPPED
     start = text.head(layout.path)
     if not text.is_utf8(start):
-        return "it is not UTF-8"
+        return NOT_UTF8 if text.encoding_of(start) == "utf-8-sig" else "it is UTF-16 or UTF-32"
     if len(set(re.findall(rb"\r\n|\r(?!\Z)|\n", start))) > 1:
         return "it has mixed line ends"
     return None

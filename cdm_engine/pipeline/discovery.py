@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from cdm_engine.errors import InputError
 from cdm_engine.instance.files import Instance, require_columns
+from cdm_engine.instance.layout import NOT_UTF8
 from cdm_engine.pipeline.sources import Source, SourceFile
 from cdm_engine.results import Note
 
@@ -54,6 +55,8 @@ def reading_notes(sources: Iterable[Source]) -> list[Note]:
     """What the user should know once the files have been read."""
     notes = []
     for file in (file for source in sources for file in source.files):
+        if file.conversion == NOT_UTF8:
+            notes.append(Note("not_utf8", file.name))
         if file.rejected_rows:
             notes.append(Note("unreadable_rows", file.name, file.rejected_rows))
         if file.unreadable_rows:

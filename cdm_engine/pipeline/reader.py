@@ -102,7 +102,7 @@ class Reader:
                 f"{file.layout.path}: the Parquet file is damaged. Export or copy it again."
             ) from error
         is_text = "unicode" in message.lower()
-        self._convert(source, file, "it is not UTF-8" if is_text else "some lines are irregular")
+        self._convert(source, file, layouts.NOT_UTF8 if is_text else "some lines are irregular")
         raise ReadAgain from error
 
     def settle(self) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin
@@ -46,7 +47,7 @@ def _date(value: object) -> date:
 def _one_line(value: str) -> str:
     if re.search(r"[\x00-\x1f\x7f]", value):
         raise ValueError("must be one line of text")
-    return value
+    return unicodedata.normalize("NFC", value)
 
 
 def _format(value: int) -> int:
@@ -120,7 +121,9 @@ def _describe(model: type[Settings], error: "ErrorDetails") -> str:
     if error["type"] == "missing":
         return f", {place}: this key is missing. Add it."
     problem = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    found = "" if isinstance(error["input"], dict) else f" (found {str(error['input'])[:80]})"
+    value = error["input"]
+    shown = f'the text "{value[:80]}"' if isinstance(value, str) else str(value)[:80]
+    found = "" if isinstance(value, dict) else f" (found {shown})"
     return f"{', ' if place else ''}{place}: {problem}{found}. Change it."
 
 
