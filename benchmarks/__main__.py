@@ -24,6 +24,9 @@ NEEDED = {
 }
 # Each is about one simulated record in a thousand.
 STEMS = [f"{letter}{number}" for letter in "EFHJKLMN" for number in range(10, 15)]
+TO_PARQUET = (
+    "import duckdb, sys; duckdb.read_csv(sys.argv[1], all_varchar=True).write_parquet(sys.argv[2])"
+)
 BANDS = list(range(0, 85, 5))
 VACCINE = """[vaccine]\natc = ["J07BX03", "J07BN"]
 [observed_expected]\nbackground = [2015-01-01, 2019-12-31]\nage_bands = [0, 20, 40, 60, 80]\n"""
@@ -35,9 +38,22 @@ class Bench:
     rounds: int
 
     def instance(self, persons: int, form: str = "csv") -> Path:
-        folder = self.folder / f"{persons}-{form}"
-        if not (folder / "simulated_files.csv").exists():
-            once([*ENGINE, "simulate", folder, "--persons", persons, "--format", form])
+        folder, source = self.folder / f"{persons}-{form}", self.folder / f"{persons}-csv"
+        if not (source / "simulated_files.csv").exists():
+            once([*ENGINE, "simulate", source, "--persons", persons])
+        if form == "parquet" and not (folder / "CDM_SOURCE.parquet").exists():
+            folder.mkdir(exist_ok=True)
+            for table in (*NEEDED, "CDM_SOURCE"):
+                # In a process of its own: a child's peak memory starts at its parent's.
+                once(
+                    [
+                        sys.executable,
+                        "-c",
+                        TO_PARQUET,
+                        source / f"{table}.csv",
+                        folder / f"{table}.parquet",
+                    ]
+                )
         return folder
 
     def run(

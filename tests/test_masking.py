@@ -237,6 +237,24 @@ def test_rounding(tmp_path):
     assert float(rows[1]["rate"]) == pytest.approx(40 / (100 * 365 / 365.25) * 1e5)
 
 
+def test_a_public_rate_does_not_undo_the_rounding_of_days(tmp_path):
+    (tmp_path / "given.csv").write_text(
+        "outcome,sex,age_band,rate\nX,F,0+,36525000\n"
+    )  # One a day.
+    study = {"vaccine": {"atc": ["J07"]}, "observed_expected": {"background_file": "given.csv"}}
+    people = range(51)
+    run_case(
+        tmp_path,
+        study,
+        {"round_to": 5},
+        persons=[person(n) for n in people],
+        doses=[dose("2021-03-01", name=n) for n in people],
+    )
+    row = shared(tmp_path, "observed_expected")[3]
+    assert (row["window"], row["person_days"], row["expected"]) == ("0-7", "400", "")
+    assert (float(row["expected_min"]), float(row["expected_max"])) == (400, 450)
+
+
 def test_the_time_of_a_few_persons_is_masked(tmp_path):
     persons = [
         person(f"{sex}{n}", sex=sex)

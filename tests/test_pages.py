@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 import shutil
 
 import pytest
@@ -119,10 +118,10 @@ def test_the_filters_show_the_tables_rows(demo, browser):
     assert shown["West"][0] == str(cases)
     assert shown["All sites"][1] == f"{cell(tables['rates'], **keys)['person_years']:,.0f}"
 
-    before = marks(browser, "#rates-panel [data-name=age] .mark-rule line")
+    before = marks(browser, "#rates-panel [data-name=age] .role-mark line")
     choose(browser, "rates", site="West")
     assert len(before) == 10
-    assert marks(browser, "#rates-panel [data-name=age] .mark-rule line") != before
+    assert marks(browser, "#rates-panel [data-name=age] .role-mark line") != before
 
 
 def test_download_what_is_shown(demo, browser, downloads):
@@ -161,8 +160,8 @@ def test_every_page_draws_its_charts_offline_and_fits_a_phone(demo, browser, tmp
     ]
     browser.set_window_size(500, 900)
     for page in [*pages, demo[0] / "pooled" / "report.html", tmp_path / "pooled" / "report.html"]:
-        assert not re.search(r"<(script|link|img)[^>]+(src|href)=", page.read_text())
         show(browser, page)
+        assert find(browser, "[src], link") == []
         assert len(find(browser, ".chart svg.marks")) == len(find(browser, ".chart")) > 0
         assert browser.execute_script("return document.body.scrollWidth <= innerWidth"), page
     assert rows(browser, "#estimates-panel")[0][0] == "<b>a</b>"

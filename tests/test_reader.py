@@ -298,6 +298,7 @@ def test_the_site_says_which_comes_first(tmp_path):
     "name, content, named",
     [
         ("EVENTS.csv", CLEAN + "x" * 2_100_000, "line 5: longer than the limit"),
+        ("EVENTS.csv", CLEAN + "b,20210101,J06,ICD10," + "é" * 1_500_000, "2,000,000 bytes"),
         ("EVENTS.csv", HEADER + ",x" * 2_000, "the limit is 2,000"),
         ("EVENTS.csv", CLEAN.partition("\n")[2], "Add a header row"),
         ("EVENTS.csv", CLEAN.replace("event_free_text", "EVENT_CODE"), "event_code twice"),

@@ -18,3 +18,9 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except RuntimeError as error:
+        # This is how DuckDB passes on Ctrl-C.
+        if not isinstance(error.__cause__, KeyboardInterrupt):
+            raise
+        print("Stopped. Earlier results are whole.", file=sys.stderr)
+        sys.exit(130)

@@ -65,6 +65,7 @@ class Sums:
     """The rows of a result table as sums of strata: `strata[i]` counts towards `rows[i]`."""
 
     expectation: "Expectation"
+    table: str
     size: int
     rows: Ints
     strata: Ints
@@ -98,11 +99,11 @@ class Sums:
         }
 
     def rest_on_masked(self, masked: Masked) -> NDArray[np.bool_]:
-        rows = self.expectation.background_rows
+        rows, own_days = self.expectation.background_rows, masked(self.table, "person_days")
         if not (rows >= 0).any():
-            return np.zeros(self.size, bool)
+            return own_days
         is_masked = masked("background_rates", "cases") | masked("background_rates", "person_days")
-        return self._sum(is_masked[rows] & (rows >= 0)) > 0
+        return own_days | (self._sum(is_masked[rows] & (rows >= 0)) > 0)
 
 
 def _round_up(values: Floats) -> Floats:
@@ -125,6 +126,9 @@ class Expectation:
         rate = np.where(days > 0, own["daily_rate"].to_numpy(float), np.nan)
         self.expected = np.where(is_empty, 0.0, days * rate)
         self.per_case = days * own["per_case"].to_numpy(float, na_value=0)
+        if design.background_file and site.round_to:
+            # The rate is public, so an exact expected count would undo the rounding of the days.
+            self.per_case = self._fine["window_days"].to_numpy(float) * np.nan_to_num(rate)
         self.background_rows = own["row"].to_numpy(float, na_value=-1).astype(np.int64)
         self.blur = max(site.min_cell_count * (site.min_cell_count > 1), site.round_to or 0)
 
@@ -163,4 +167,4 @@ class Expectation:
         is_one_band = np.zeros(len(table), bool)
         if "age_band" in table:
             is_one_band = (table["age_band"] != ALL).to_numpy()
-        return Sums(self, len(table), rows, every, is_one_band)
+        return Sums(self, name, len(table), rows, every, is_one_band)

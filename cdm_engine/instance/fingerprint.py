@@ -2,6 +2,7 @@
 
 import hashlib
 from pathlib import Path
+from threading import Event
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -22,15 +23,17 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def fingerprint(path: Path) -> Fingerprint:
+def fingerprint(path: Path, is_abandoned: Event) -> Fingerprint:
     with text.reading(path), text.open_bytes(path) as stream:
-        plain = _scan(stream)
-    return plain._replace(sha256=sha256(path)) if text.is_gzip(path) else plain
+        plain = _scan(stream, is_abandoned)
+    if text.is_gzip(path) and not is_abandoned.is_set():
+        return plain._replace(sha256=sha256(path))
+    return plain
 
 
-def _scan(stream: BinaryIO) -> Fingerprint:
+def _scan(stream: BinaryIO, is_abandoned: Event) -> Fingerprint:
     digest, feeds, last = hashlib.sha256(), 0, b""
-    while block := stream.read(_BLOCK):
+    while not is_abandoned.is_set() and (block := stream.read(_BLOCK)):
         # Both calls release the interpreter's lock, so this runs alongside the SQL.
         digest.update(block)
         feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import Self
 
 import duckdb
@@ -20,6 +21,7 @@ from cdm_engine.instance import layout as layouts
 from cdm_engine.instance.convert import Problem, convert, screened_rows
 from cdm_engine.instance.dates import is_numeric_date, possible_orders
 from cdm_engine.instance.fingerprint import fingerprint
+from cdm_engine.instance.text import MAX_LINE_BYTES
 from cdm_engine.pipeline.database import Backend, Limits, connect
 from cdm_engine.pipeline.reading_folder import COPY, NOTES, ROWS, VALUES, ReadingFolder
 from cdm_engine.pipeline.sources import Source, SourceFile
@@ -62,9 +64,10 @@ class Reader:
             for file in source.files
             if file.layout.kind != "catalogue"
         ]
-        self._pool = ThreadPoolExecutor(1)
+        self._pool, self._has_ended = ThreadPoolExecutor(1), Event()
         self._fingerprints = {
-            file.name: self._pool.submit(fingerprint, file.layout.path) for _, file in self._files
+            file.name: self._pool.submit(fingerprint, file.layout.path, self._has_ended)
+            for _, file in self._files
         }
 
     def __enter__(self) -> Self:
@@ -79,6 +82,7 @@ class Reader:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._has_ended.set()
         self._pool.shutdown(cancel_futures=True)
 
     def checksums(self, table: str | None = None) -> dict[str, str]:
@@ -91,6 +95,12 @@ class Reader:
     def blame(self, error: Exception) -> None:
         """If the error is DuckDB's refusal of a file, convert that file and start over."""
         message = str(error)
+        for _, file in self._files:
+            if file.is_converted and f"{file.read_name}\n" in message:
+                raise InputError(
+                    f"{file.layout.path}: cannot be read even after conversion; a row is probably "
+                    f"over {MAX_LINE_BYTES:,} bytes. Shorten or leave out the long texts."
+                ) from error
         named = [
             (s, file) for s, file in self._files if str(file.layout.path.absolute()) in message
         ]

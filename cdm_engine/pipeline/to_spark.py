@@ -30,6 +30,8 @@ _SAFE_DATE = sqlglot.parse_one(
 def _adapt(node: exp.Expr) -> exp.Expr:
     if isinstance(node, exp.Trim) and not node.expression:
         node.set("expression", exp.Literal.string(_SPACES))
+    elif isinstance(node, exp.CTE):
+        node.set("materialized", None)
     elif isinstance(node, exp.Try) and isinstance(node.this, exp.DateFromParts):
         return exp.replace_placeholders(_SAFE_DATE, **node.this.args)
     elif isinstance(node, exp.RegexpReplace):

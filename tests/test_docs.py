@@ -1,0 +1,88 @@
+"""The manual is held to the code, and what was stored as format 1 still opens."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from typing import get_args, get_origin
+
+import pytest
+from pydantic import BaseModel
+
+import cdm_engine
+from cdm_engine.checks.rules import rules
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+from tests.support import ROOT, cell, write_instance
+
+DOCS = ROOT / "docs"
+STORED = ROOT / "fixtures" / "format-1"
+
+
+def keys(annotation, prefix=""):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield from list(keys(field.annotation, f"{prefix}{name}.")) or [f"{prefix}{name}"]
+    else:
+        for argument in get_args(annotation):
+            yield from keys(argument, prefix + "*." * (get_origin(annotation) is dict))
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page, model", [("study-file.md", Study), ("site-file.md", Site)])
+def test_the_keys_are_those_of_the_models(page, model):
+    cells = re.findall(r"^\| (`.*?) \|", (DOCS / page).read_text(), re.MULTILINE)
+    listed = {re.sub("NAME|KEY", "*", key) for cell in cells for key in re.findall("`(.*?)`", cell)}
+    assert listed == set(keys(model))
+    model.model_validate(tomllib.loads(blocks(page, "toml")[0]))
+
+
+def test_the_columns_are_those_of_the_tables(gvdn_results, tmp_path):
+    tables = gvdn_results[1] | cdm_engine.check(
+        write_instance(tmp_path / "in"), tmp_path / "out", report=False
+    )
+    listed = dict(
+        re.findall(r"^\| `(\w+)` \| `(.*)` \|", (DOCS / "results.md").read_text(), re.MULTILINE)
+    )
+    assert listed == {name: ", ".join(frame.columns) for name, frame in tables.items()}
+
+
+def test_every_rule_is_listed_and_those_that_only_warn_are_marked():
+    text = (DOCS / "checks.md").read_text()
+    assert set(rules()) <= set(re.findall(r"`(\w+)`", text))
+    assert set(re.findall(r"\*`(\w+)`\*", text)) == {
+        name for name, rule in rules().items() if rule.fail_above == 1
+    }
+
+
+def test_the_python_example_runs(tmp_path):
+    [example] = blocks("results.md", "python")
+    assert b"CV_MYO" in subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_format_1_still_opens(tmp_path):
+    """Twelve women are followed through 2020 and 2021. Six have a case, on the day after a dose."""
+    assert cdm_engine.verify(STORED / "share", STORED / "instance").empty
+    pooled = cdm_engine.pool([STORED / "share"], tmp_path / "pooled", report=False)
+    again = cdm_engine.run(
+        STORED / "study.toml",
+        STORED / "instance",
+        tmp_path / "out",
+        site=STORED / "site.toml",
+        report=False,
+    )
+    for tables in (pooled, again):
+        assert (cell(tables["rates"])["cases"], cell(tables["rates"])["person_days"]) == (
+            6,
+            12 * 731,
+        )
+        assert cell(tables["observed_expected"], window="0-7")["observed"] == 6
