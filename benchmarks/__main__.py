@@ -36,6 +36,7 @@ VACCINE = """[vaccine]\natc = ["J07BX03", "J07BN"]
 class Bench:
     folder: Path
     rounds: int
+    formats: list[str]
 
     def instance(self, persons: int, form: str = "csv") -> Path:
         folder, source = self.folder / f"{persons}-{form}", self.folder / f"{persons}-csv"
@@ -96,7 +97,7 @@ class Bench:
             "Results on disk",
         ]
         for persons in sizes:
-            for form in ("csv", "parquet"):
+            for form in self.formats:
                 instance = self.instance(persons, form)
                 reads = [
                     f"{instance / table}.{form}:{columns}" for table, columns in NEEDED.items()
@@ -203,6 +204,7 @@ def main() -> None:
     parser.add_argument(
         "--persons", type=int, nargs="+", default=[10**5, 10**6, 10**7], help="for rates"
     )
+    parser.add_argument("--formats", nargs="+", default=["csv", "parquet"], help="for rates")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument(
         "--folder", type=Path, default=Path("build/benchmarks"), help="keeps the data"
@@ -211,7 +213,9 @@ def main() -> None:
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names:
         print(f"\n{name}\n")
-        rows = getattr(Bench(options.folder, options.rounds), name)(options.persons)
+        rows = getattr(Bench(options.folder, options.rounds, options.formats), name)(
+            options.persons
+        )
         for number, row in enumerate(rows):
             print(
                 f"| {' | '.join(row)} |" + (f"\n{'|---' * len(row)}|" if not number else ""),

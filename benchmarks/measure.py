@@ -35,6 +35,7 @@ def once(command: Sequence[object]) -> Cost:
 
 def in_turn(commands: Mapping[str, Sequence[object]], rounds: int) -> dict[str, Cost]:
     """Median time and highest peak. The commands take turns, so that all meet the same machine."""
+    once(next(iter(commands.values())))  # Untimed: it brings the files into the cache.
     costs = [{name: once(command) for name, command in commands.items()} for _ in range(rounds)]
     return {
         name: Cost(
