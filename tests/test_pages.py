@@ -163,6 +163,7 @@ def test_every_page_draws_its_charts_offline_and_fits_a_phone(demo, browser, tmp
         show(browser, page)
         assert find(browser, "[src], link") == []
         assert len(find(browser, ".chart svg.marks")) == len(find(browser, ".chart")) > 0
+        assert find(browser, ".chart:not(:has(.role-mark > *))") == [], page
         assert browser.execute_script("return document.body.scrollWidth <= innerWidth"), page
     assert rows(browser, "#estimates-panel")[0][0] == "<b>a</b>"
     browser.set_window_size(1200, 900)

@@ -12,6 +12,9 @@ INK = "#1f4e79"
 SEXES = {"F": "Female", "M": "Male", "O": "Other or unknown"}
 # Told apart with any colour vision, and in grey.
 _BY_SEX = alt.Scale(domain=list(SEXES.values()), range=["#c2571a", INK, "#8a8f98"])
+_YEAR = alt.X(
+    "year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)
+)
 RATE = "Rate per 100,000 person-years"
 
 
@@ -96,11 +99,7 @@ def yearly_lines(title: str, number_format: str) -> Spec:
         alt.Chart(ROWS)
         .mark_line(point=alt.OverlayMarkDef(size=16))
         .encode(
-            x=alt.X(
-                "year:O",
-                title="Year",
-                axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6),
-            ),
+            x=_YEAR,
             y=alt.Y("value:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
             color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
             tooltip=["name:N", "year:O", alt.Tooltip("value:Q", format=number_format)],
@@ -114,11 +113,7 @@ def share_heat_map(title: str) -> Spec:
         alt.Chart(ROWS)
         .mark_rect()
         .encode(
-            x=alt.X(
-                "year:O",
-                title="Year",
-                axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6),
-            ),
+            x=_YEAR,
             y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=380)),
             color=alt.Color(
                 "share:Q",
@@ -245,4 +240,6 @@ def ratio_heat_map() -> Spec:
         text="text:N",
         color=alt.condition("datum.kind == 'Stands out'", alt.value("#fff"), alt.value("#39424e")),
     )
-    return finished(cells + labels, alt.Step(24))
+    return finished(cells + labels, alt.Step(24)) | {
+        "padding": {"right": 24, "top": 5, "bottom": 5}
+    }

@@ -43,7 +43,7 @@ def check_page(
             "volume": charts.yearly_lines("Rows", ",.0f"),
             "dates": charts.yearly_lines("Dates", ",.0f"),
             "missing_by_year": charts.yearly_lines("Rows with no value", ".2~%"),
-            "heat": charts.share_heat_map("Rows with no value"),
+            "missing_by_both": charts.share_heat_map("Rows with no value"),
             "days": charts.day_bars(),
         },
     )
@@ -109,14 +109,16 @@ def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
         yield {
             "name": name,
             "rows": int(overall["records"].max()),
-            "missing": records(overall.rename(columns={"column": "name"})[["name", "share"]]),
+            "missing": records(overall.rename(columns={"column": "name"})[["name", "share"]])
+            if overall["share"].any()
+            else [],
             "volume": _lines(missing[missing["column"] == table.names[0]], "meaning", "year"),
             "missing_by_year": records(
                 by_year.rename(columns={"column": "name", "share": "value"})[
                     ["name", "year", "value"]
                 ]
             ),
-            "heat": records(heat[["name", "year", "share"]]),
+            "missing_by_both": records(heat[["name", "year", "share"]]),
             "categories": records(
                 values.assign(name=values["value"] + " (" + values["column"] + ")")[
                     ["name", "share"]
