@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdm_engine.errors import InputError
+from cdm_engine.instance.schema import cdm
 from cdm_engine.jobs import Place
 from cdm_engine.release.workspace import writing
 from cdm_engine.simulation import truth
@@ -47,12 +48,13 @@ def simulate(
 
 
 def _earlier_simulation(folder: Path) -> list[Path]:
-    """The files to be replaced. Anything else may be real data, and is never touched."""
+    """The files to be replaced. Any other table may be real data, and is never touched."""
     listing = folder / _LISTING
     ours = {_LISTING, *listing.read_text(encoding="utf-8").split()} if listing.exists() else set()
-    present = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    if not ours and present:
-        raise InputError(
-            f"{folder}: already holds {present[0].name}. Simulate into a new or empty folder."
-        )
+    present = sorted(folder.iterdir())
+    for path in present:
+        if path.name not in ours and path.name.upper().startswith((*cdm(), "PLANTED_")):
+            raise InputError(
+                f"{folder}: already holds {path.name}. Simulate into a new or empty folder."
+            )
     return [path for path in present if path.name in ours]
