@@ -12,11 +12,11 @@ from cdm_engine.designs.outcomes import COMBINED
 from cdm_engine.designs.rates import PER
 from cdm_engine.errors import InputError
 from cdm_engine.results import ALL, Masked
+from cdm_engine.stats.poisson import Floats
 from cdm_engine.study.settings import MAX_AGE
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import ObservedExpected, Study
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _STRATUM = ["outcome", "patient_type", "sex", "age_band"]
@@ -160,7 +160,8 @@ class Expectation:
             own = own * len(labels) + table[key].cat.codes.to_numpy()
             codes, values = pd.factorize(fine[key])
             choices = [labels.get_indexer(values)[codes]]
-            choices += [labels.get_indexer(pd.Index([ALL]))] * (key in totals)
+            if key in totals:
+                choices.append(labels.get_indexer(pd.Index([ALL])))
             wanted = np.concatenate([wanted * len(labels) + choice for choice in choices])
         rows = pd.Index(own).get_indexer(pd.Index(wanted.ravel()))
         every = np.tile(np.arange(len(fine)), len(wanted))

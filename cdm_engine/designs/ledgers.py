@@ -58,9 +58,9 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
 
     days = []
     named = [("rates", table.name) for table in study.rate_tables]
-    for table, name in named + [("background_rates", BACKGROUND)] * (
-        "background_rates" in results.tables
-    ):
+    if "background_rates" in results.tables:
+        named.append(("background_rates", BACKGROUND))
+    for table, name in named:
         periods = _lookups(slices[slices["table_name"] == name], "slice_start", "period")
         keys = {"period": Split("when", [partial(_of_part, 0, period) for period in periods])}
         days.append(views(table, "cases", keys | by_age(name), {"table": name}))

@@ -57,9 +57,10 @@ def _run(
     study, site = protocol.study.at_site(protocol.site, without), protocol.site
     part = designs.parts(study, protocol, form)
     notes = discover(engine.instance, part.sources)
-    notes += [Note("no_vaccines")] * len(without) + [
-        Note("population_counts")
-    ] * form.has_population
+    if without:
+        notes.append(Note("no_vaccines"))
+    if form.has_population:
+        notes.append(Note("population_counts"))
     plan = partial(designs.steps, part, study, site, engine.name)
     with executed("run", engine, out, part, plan, site, progress) as done:
         results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))

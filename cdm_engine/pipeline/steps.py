@@ -62,8 +62,8 @@ def settings_step(
 def tables_read(sql: str) -> tuple[str, ...]:
     """The names after FROM and JOIN that are not the step's own CTEs.
 
-    sqlglot's tokens are enough for this, in a third of the time that parsing takes. A test holds
-    the answer to that of the parser.
+    sqlglot's tokens are enough for this, and spare the work of parsing. A test holds the answer
+    to that of the parser.
     """
     tokens = sqlglot.tokenize(sql, read="duckdb")
     kinds = [token.token_type for token in tokens] + [None] * 2

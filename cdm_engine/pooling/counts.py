@@ -29,7 +29,8 @@ class Kind:
 
     @property
     def amounts(self) -> list[str]:
-        return [self.count, "person_days", *["expected"] * (self.estimate == "ratio")]
+        amounts = [self.count, "person_days"]
+        return [*amounts, "expected"] if self.estimate == "ratio" else amounts
 
     @property
     def bounds(self) -> list[str]:
