@@ -24,6 +24,8 @@ from cdm_engine.version import FORMAT
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
+    from cdm_engine.study.study import Study
+
 MAX_FILE_BYTES = 5_000_000
 MAX_AGE = 130
 MAX_DAYS = 73_050
@@ -32,6 +34,17 @@ FIRST_DATE, LAST_DATE = date(1900, 1, 1), date(2099, 12, 31)
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Section(Settings):
+    """The part of a study file that sets one design."""
+
+    def check(self, study: "Study") -> None:
+        """Raise ValueError for what does not fit the rest of the study."""
+
+    def concepts(self) -> list[str]:
+        """The concepts of the code lists that the design reads itself."""
+        return []
 
 
 def _date(value: object) -> date:

@@ -5,6 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cdm_engine.study.cohort import CohortSite
+from cdm_engine.study.pregnancy import PregnancySite
+from cdm_engine.study.readiness import ReadinessSite
 from cdm_engine.study.settings import (
     AgeBands,
     Brand,
@@ -17,6 +20,7 @@ from cdm_engine.study.settings import (
     read_toml,
     validate,
 )
+from cdm_engine.study.test_negative import TestNegativeSite
 
 # GVDN's codes. 5 is the four together, and 99 is any record that is none of them.
 PATIENT_TYPES = {"emergency": "1", "inpatient": "2", "outpatient": "3", "primary_care": "4"}
@@ -102,6 +106,10 @@ class Site(Settings):
     brands: dict[Brand, list[Text]] = {}
     vocabularies: dict[Text, list[Text]] = {}
     thresholds: dict[Text, Threshold] = {}
+    readiness: ReadinessSite = Field(default_factory=ReadinessSite)
+    pregnancy: PregnancySite = Field(default_factory=PregnancySite)
+    cohort: CohortSite = Field(default_factory=CohortSite)
+    test_negative: TestNegativeSite = Field(default_factory=TestNegativeSite)
 
 
 def load_site(path: Path | None) -> Site:

@@ -8,6 +8,10 @@ from pydantic import Field, model_validator
 
 from cdm_engine import resources
 from cdm_engine.errors import InputError
+from cdm_engine.study.cohort import Cohort
+from cdm_engine.study.pregnancy import Pregnancy
+from cdm_engine.study.readiness import Readiness
+from cdm_engine.study.self_controlled import SelfControlled
 from cdm_engine.study.settings import (
     AgeBands,
     Brand,
@@ -15,20 +19,22 @@ from cdm_engine.study.settings import (
     Days,
     Flag,
     Format,
+    Section,
     Settings,
     Text,
     read_toml,
     validate,
 )
 from cdm_engine.study.site import Site
+from cdm_engine.study.test_negative import TestNegative
 
 MAX_OUTCOMES = 1_000
 MAX_TABLES = 50
 BACKGROUND = "(background)"
 """The name of the table of rates that observed versus expected makes for itself."""
 
-# Sections of the study format whose designs this release does not have.
-_NOT_IMPLEMENTED = ("self_controlled", "cohort", "test_negative")
+# Each is a section of the study file, a package in designs/ and a section of the report.
+DESIGNS = ("self_controlled", "cohort", "test_negative", "pregnancy", "readiness")
 
 
 class Population(Settings):
@@ -128,6 +134,20 @@ class Study(Settings):
     vaccine: Vaccine | None = None
     observed_expected: ObservedExpected | None = None
     submission: Literal["gvdn"] | None = None
+    self_controlled: Annotated[list[SelfControlled], Field(max_length=MAX_TABLES)] = []
+    cohort: Annotated[list[Cohort], Field(max_length=MAX_TABLES)] = []
+    test_negative: Annotated[list[TestNegative], Field(max_length=MAX_TABLES)] = []
+    pregnancy: Pregnancy | None = None
+    readiness: Readiness | None = None
+
+    @property
+    def designs(self) -> list[str]:
+        return [name for name in DESIGNS if getattr(self, name)]
+
+    @property
+    def sections(self) -> list[Section]:
+        found = (getattr(self, name) for name in self.designs)
+        return [section for one in found for section in (one if isinstance(one, list) else [one])]
 
     @model_validator(mode="after")
     def _designs_have_what_they_need(self) -> Self:
@@ -167,6 +187,8 @@ class Study(Settings):
             raise ValueError("[[rates]] needs at least one [outcomes.NAME] section")
         if "all" in self.outcomes:
             raise ValueError("an outcome cannot be named 'all', which marks a total")
+        for section in self.sections:
+            section.check(self)
         return self
 
     @property
@@ -214,11 +236,4 @@ def study_path(study: str | Path) -> Path:
 
 
 def load_study(path: Path) -> Study:
-    data = read_toml(path)
-    for section in _NOT_IMPLEMENTED:
-        if section in data:
-            raise InputError(
-                f"{path}, [[{section}]]: this release does not have that design. "
-                "Remove the section to run the rest of the study."
-            )
-    return validate(Study, data, path)
+    return validate(Study, read_toml(path), path)
