@@ -1,5 +1,6 @@
 """Result tables, whose every column says what it is, and how their counts hang together."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,7 +43,8 @@ class Count:
 
 @dataclass(frozen=True)
 class Coarse:
-    """A count in a descriptive table. Shared only to within twice the site's threshold."""
+    """A count in a descriptive table. Shared only to within twice the site's threshold, and what
+    is derived from it is worked out again from that."""
 
     keeps_row: bool = False
     """A row is left out where this count is below that."""
@@ -140,12 +142,51 @@ class Ledger:
     """Dimensions that no table crosses with another."""
     effort: int = 1
     """How much longer than usual to search for a masking that hides little."""
+    is_exact: bool = False
+    """What is derived from these counts shows them exactly, so rounding them protects nothing."""
+
+
+class Tally(NamedTuple):
+    """A count in a result table, given as the numbers of the units that it counts."""
+
+    universe: str
+    """Tallies of one universe number their units alike."""
+    table: str
+    column: str
+    row: int
+    """The value of the table's Helper column `row`."""
+    members: "Sequence[int] | NDArray[np.integer[Any]]"
+    is_spared: bool = False
+    """Hidden only as a last resort."""
+
+
+class Estimate(NamedTuple):
+    """A row of estimates.csv. What cannot be estimated has its reason in `note`."""
+
+    analysis: str
+    outcome: str
+    exposure: str
+    stratum: str
+    model: str
+    measure: str
+    estimate: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    log_estimate: float = math.nan
+    se: float = math.nan
+    note: str = ""
+    cases: "Sequence[int] | NDArray[np.integer[Any]] | None" = ()
+    """The exposed events, by their numbers in `universe`. None where they cannot be known."""
+    reference_cases: "Sequence[int] | NDArray[np.integer[Any]] | None" = ()
+    universe: str = ""
 
 
 @dataclass
 class Results:
     tables: dict[str, ResultTable] = field(default_factory=dict)
     ledgers: list[Ledger] = field(default_factory=list)
+    tallies: list[Tally] = field(default_factory=list)
+    estimates: list[Estimate] = field(default_factory=list)
     exports: Callable[[Mapping[str, "pd.DataFrame"]], Mapping[str, "pd.DataFrame"]] = lambda _: {}
     """Makes further tables by only selecting from and renaming the ones that it is given."""
 

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import cdm_engine
+from cdm_engine.pipeline.database import Limits
 
 settings.register_profile(
     "seeded",
@@ -25,3 +26,11 @@ def gvdn_results(simulated, tmp_path_factory):
     """(folder, local tables) of the preset on the simulated instance."""
     out = tmp_path_factory.mktemp("gvdn")
     return out, cdm_engine.run("gvdn", simulated, out)
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from cdm_engine.pipeline.spark import spark_session
+
+    with spark_session(None, Limits("3GB", 2), tmp_path_factory.mktemp("spark")) as session:
+        yield session

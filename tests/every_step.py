@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 from cdm_engine.checks.steps import check_steps
@@ -11,9 +12,9 @@ from cdm_engine.instance.layout import Layout
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.sources import Source, SourceFile
 from cdm_engine.pipeline.steps import plan
-from cdm_engine.simulation import truth
+from cdm_engine.simulation import instance as simulation
 from cdm_engine.study.protocol import load_protocol
-from tests.support import write_study, write_toml
+from tests.support import ROOT, write_study, write_toml
 
 ALL_FLAT = frozenset({"PERSONS", "EVENTS", "VACCINES"})
 FORMS = (Form(), Form(ALL_FLAT, has_cdm_source=False), Form(ALL_FLAT, True, True))
@@ -27,16 +28,24 @@ def with_files(sources):
     return {source.name: source for source in sources}
 
 
+def study_steps(study, site=None, engine="duckdb", form=FORMS[0]):
+    protocol = load_protocol(study, site)
+    settings = protocol.study.at_site(protocol.site)
+    part = designs.parts(settings, protocol, form)
+    with_files(part.sources)
+    return designs.steps(part, settings, protocol.site, engine)
+
+
 @cache
 def portable_steps(engine="duckdb"):
     steps = []
     with tempfile.TemporaryDirectory() as name:
         site = write_toml(Path(name) / "site.toml", inpatient_min_days=1)
-        protocols = [load_protocol("gvdn", site), load_protocol(write_study(Path(name)))]
-    for protocol, form in [*((protocols[0], form) for form in FORMS), (protocols[1], Form())]:
-        part = designs.parts(protocol.study, protocol, form)
-        with_files(part.sources)
-        steps += designs.steps(part, protocol.study, protocol.site, engine)
+        for form in FORMS:
+            steps += study_steps("gvdn", site, engine, form)
+        steps += study_steps(write_study(Path(name)), None, engine)
+    for path in sorted(ROOT.glob("tests/steps_of_*.py")):
+        steps += import_module(f"tests.{path.stem}").steps(engine)
     sources = with_files(
         [
             Source(Need(t, optional=tuple(t.names)), f"checked_{t.name.lower()}")
@@ -54,5 +63,4 @@ def portable_steps(engine="duckdb"):
 
 @cache
 def simulation_steps():
-    targets = [f"simulated_{name.lower()}" for name in cdm() if name not in ("METADATA", "EUROCAT")]
-    return plan(targets, truth.settings(), persons=10, seed=1)
+    return simulation.simulation_steps(persons=10, seed=1)

@@ -1,5 +1,5 @@
 """sqlfluff on the steps as they are published. A template that serves every table is linted for
-EVENTS and PERSONS."""
+EVENTS and PERSONS. Arguments, if any, are the beginnings of the names of the steps to lint."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -40,6 +40,7 @@ def is_linted(step):
 
 if __name__ == "__main__":
     steps = list(filter(is_linted, [*portable_steps(), *simulation_steps()]))
+    steps = [step for step in steps if step.name.startswith(tuple(sys.argv[1:]) or "")]
     with ProcessPoolExecutor() as pool:
         found = [fault for own in pool.map(faults, steps) for fault in own]
     print(*found, f"sqlfluff: {len(steps)} steps, {len(found)} faults", sep="\n")

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from datetime import date
@@ -179,3 +180,26 @@ def refusal(call, *arguments, **options):
     with pytest.raises(cdm_engine.InputError) as caught:
         call(*arguments, **options)
     return str(caught.value)
+
+
+def on_both(job, folder, spark, *arguments, **options):
+    job(*arguments, folder / "duckdb", report=False, **options)
+    job(*arguments, folder / "spark", engine="spark", spark=spark, **options)
+    assert csv_files(folder / "spark") == csv_files(folder / "duckdb")
+    assert len(csv_files(folder / "spark")) > 6
+
+
+def csv_files(out):
+    return {name: data for name, data in snapshot(out, "*.csv").items() if "reading" not in name}
+
+
+def documented_columns():
+    """The columns of each result table, as the manual has them."""
+    pages = {path.name: path.read_text() for path in (ROOT / "docs").glob("*.md")}
+    parts = [pages["results.md"], *(section(text, "Result tables") for text in pages.values())]
+    rows = re.findall(r"^\| `(\w+)` \| `([\w, ]*)` \|", "\n".join(parts), re.MULTILINE)
+    return {name: columns.split(", ") for name, columns in rows}
+
+
+def section(text, heading):
+    return text.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]

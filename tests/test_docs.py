@@ -13,7 +13,7 @@ import cdm_engine
 from cdm_engine.checks.rules import rules
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
-from tests.support import ROOT, cell, write_instance
+from tests.support import ROOT, cell, documented_columns, section, write_instance
 
 DOCS = ROOT / "docs"
 STORED = ROOT / "fixtures" / "format-1"
@@ -34,7 +34,8 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page, model", [("study-file.md", Study), ("site-file.md", Site)])
 def test_the_keys_are_those_of_the_models(page, model):
-    cells = re.findall(r"^\| (`.*?) \|", (DOCS / page).read_text(), re.MULTILINE)
+    parts = [section(path.read_text(), f"{model.__name__} keys") for path in DOCS.glob("*.md")]
+    cells = re.findall(r"^\| (`.*?) \|", "\n".join(parts), re.MULTILINE)
     listed = {re.sub("NAME|KEY", "*", key) for cell in cells for key in re.findall("`(.*?)`", cell)}
     assert listed == set(keys(model))
     model.model_validate(tomllib.loads(blocks(page, "toml")[0]))
@@ -44,10 +45,9 @@ def test_the_columns_are_those_of_the_tables(gvdn_results, tmp_path):
     tables = gvdn_results[1] | cdm_engine.check(
         write_instance(tmp_path / "in"), tmp_path / "out", report=False
     )
-    listed = dict(
-        re.findall(r"^\| `(\w+)` \| `(.*)` \|", (DOCS / "results.md").read_text(), re.MULTILINE)
-    )
-    assert listed == {name: ", ".join(frame.columns) for name, frame in tables.items()}
+    listed = documented_columns()
+    for name, frame in tables.items():
+        assert listed[name] == list(frame.columns), name
 
 
 def test_every_rule_is_listed_and_those_that_only_warn_are_marked():

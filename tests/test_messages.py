@@ -34,7 +34,6 @@ OUTCOME = TOP + '[codes]\nfiles = ["codes.csv"]\n[outcomes.X]\n'
         (TOP + "[population]\nlookback_days = -1\n", "population.lookback_days"),
         (TOP + "[population]\nlookback_days = true\n", "integer"),
         (TOP + "[outcomes.X]\n", "--codes"),
-        (TOP + "[[cohort]]\n", "does not have that design"),
         (OUTCOME + 'recurrence = "last"\n', "'first', 'washout' or 'episode'"),
         (OUTCOME + "washout = 3\n", "outcomes.X.washout: unknown key. Did you mean 'washout_days'"),
         (OUTCOME + 'concepts = ["XX"]\n', "Did you mean 'X'"),

@@ -8,16 +8,16 @@ import sys
 import pytest
 
 import cdm_engine
-from cdm_engine.pipeline.database import Limits
-from cdm_engine.pipeline.spark import SparkDatabase, spark_session
+from cdm_engine.pipeline.spark import SparkDatabase
 from cdm_engine.study.study import presets
 from tests.support import (
     command,
+    csv_files,
     dose,
     event,
+    on_both,
     period,
     person,
-    snapshot,
     write_instance,
     write_study,
     write_toml,
@@ -28,27 +28,10 @@ pytestmark = [pytest.mark.spark, pytest.mark.filterwarnings("ignore:PySpark does
 
 
 @pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    with spark_session(None, Limits("3GB", 2), tmp_path_factory.mktemp("spark")) as session:
-        yield session
-
-
-@pytest.fixture(scope="module")
 def faulty(tmp_path_factory):
     folder = tmp_path_factory.mktemp("faulty")
     cdm_engine.simulate(folder, 5_000, faults=True)
     return folder
-
-
-def on_both(job, folder, spark, *arguments, **options):
-    job(*arguments, folder / "duckdb", report=False, **options)
-    job(*arguments, folder / "spark", engine="spark", spark=spark, **options)
-    assert tables(folder / "spark") == tables(folder / "duckdb")
-    assert len(tables(folder / "spark")) > 6
-
-
-def tables(out):
-    return {name: data for name, data in snapshot(out, "*.csv").items() if "reading" not in name}
 
 
 @pytest.mark.parametrize("preset", presets())
@@ -151,7 +134,7 @@ def test_parquet_and_catalogue_tables(spark, tmp_path):
         cdm_engine.run(study, "catalogue:cdm", tmp_path / "catalogue", engine="spark", spark=spark)
     finally:
         spark.sql("DROP DATABASE cdm CASCADE")
-    assert tables(tmp_path / "catalogue") == tables(tmp_path / "duckdb")
+    assert csv_files(tmp_path / "catalogue") == csv_files(tmp_path / "duckdb")
 
 
 def test_sql_written_without_data_runs(spark, tmp_path):

@@ -1,6 +1,5 @@
 """The commands and their options."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,19 +8,22 @@ from typer import Argument, Option
 
 import cdm_engine
 from cdm_engine.cli import display
+from cdm_engine.cli.check import check
+from cdm_engine.cli.options import (
+    Codes,
+    Engine,
+    Instance,
+    Memory,
+    NoReport,
+    Out,
+    Site,
+    Spark,
+    Study,
+    Threads,
+)
+from cdm_engine.cli.simulate import simulate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-Study = Annotated[str, Argument(help="A study file (TOML), or a preset: gvdn.")]
-Instance = Annotated[Path, Argument(help="The folder with the CDM's tables. It is only read.")]
-Out = Annotated[Path, Option(help="The folder for the results.")]
-Site = Annotated[Path | None, Option(help="The site file (TOML).")]
-Codes = Annotated[list[Path] | None, Option(help="A code list to use instead of the study's.")]
-Engine = Annotated[str, Option(help="Where the SQL runs: duckdb or spark.")]
-Spark = Annotated[str | None, Option(help="A Spark master or Connect address; by default local.")]
-Memory = Annotated[str | None, Option(help="For example 4GB. Work beyond it spills to disk.")]
-Threads = Annotated[int | None, Option(help="By default, every core.")]
-NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html.")]
 
 
 def _print_version(is_asked: bool) -> None:
@@ -45,17 +47,7 @@ def demo(out: Out = Path("demo")) -> None:
     display.demo_summary(cdm_engine.demo(out, announce=print), out)
 
 
-@app.command()
-def simulate(
-    folder: Annotated[Path, Argument(help="A new folder for the instance.")],
-    persons: Annotated[int, Option(help="How many fictitious persons.")],
-    seed: Annotated[int, Option(help="The same seed gives the same data.")] = 1,
-    format: Annotated[str, Option(help="csv or parquet.")] = "csv",
-    faults: Annotated[bool, Option("--faults", help="Plant faults for the checks.")] = False,
-) -> None:
-    """Make a fictitious instance with planted rates."""
-    cdm_engine.simulate(folder, persons, seed=seed, format=format, faults=faults)
-    print(f"Wrote {persons:,} persons to {folder}. What was planted is in planted_*.csv there.")
+app.command()(simulate)
 
 
 @app.command()
@@ -89,38 +81,7 @@ def run(
     display.run_summary(tables, out)
 
 
-@app.command()
-def check(
-    instance: Instance,
-    out: Out,
-    level: Annotated[str | None, Option(help="1, 2 or 1,2 (the default).")] = None,
-    study: Annotated[str | None, Option(help="For Level 3, which this release lacks.")] = None,
-    site: Site = None,
-    engine: Engine = "duckdb",
-    spark: Spark = None,
-    memory_limit: Memory = None,
-    threads: Threads = None,
-    no_report: NoReport = False,
-) -> None:
-    """Check the quality of an instance. Exit status 1 if a check fails."""
-    if level is not None and not re.fullmatch(r" *\d( *, *\d)* *", level):
-        raise cdm_engine.InputError(f"--level {level}: give 1, 2 or 1,2.")
-    with display.step_progress() as progress:
-        tables = cdm_engine.check(
-            instance,
-            out,
-            levels=[int(part) for part in level.split(",")] if level else None,
-            study=study,
-            engine=engine,
-            spark=spark,
-            site=site,
-            memory_limit=memory_limit,
-            threads=threads,
-            report=not no_report,
-            progress=progress,
-        )
-    display.check_summary(tables, out)
-    raise typer.Exit(int((tables["checks"]["status"] == "fail").any()))
+app.command()(check)
 
 
 @app.command()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cdm_engine.pipeline.runner import Guard
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step
+from cdm_engine.study.codes import Code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,14 +23,26 @@ class Part:
     guards: list[tuple[str, Guard]] = field(default_factory=list)
     stand_ins: dict[str, str] = field(default_factory=dict)
     """Templates that take the place of the usual ones, by step."""
+    codes: list[Code] = field(default_factory=list)
+    """Codes that are in no list."""
+    code_sets: list[tuple[str, str, str]] = field(default_factory=list)
+    """(code set, concept, tag): what is to be found in the records, for the step set_records."""
+    context: dict[str, Any] = field(default_factory=dict)
+    """Further values for the templates."""
 
     def __add__(self, other: "Part") -> "Part":
+        sources: dict[str, Source] = {}
+        for source in self.sources + other.sources:
+            sources.setdefault(source.name, source).absorb(source)
         return Part(
             self.targets + other.targets,
             self.settings + other.settings,
-            self.sources + other.sources,
+            list(sources.values()),
             self.guards + other.guards,
             self.stand_ins | other.stand_ins,
+            self.codes + other.codes,
+            self.code_sets + other.code_sets,
+            self.context | other.context,
         )
 
 

@@ -1,7 +1,7 @@
 """The warnings table: whatever a run left out, could not use, or found nothing for."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from cdm_engine.pipeline.database import Tables
@@ -32,6 +32,8 @@ MESSAGES = {
     "real. Compare the code list with the site's vocabularies and code lengths.",
     "table_without_days": "None of this table's dates lies within the data.",
     "no_vaccines": "The instance has no VACCINES table, so observed versus expected was not run.",
+    "table_missing": "The instance lacks this table, which counts as empty. Whatever rests on it "
+    "is too low, or not available.",
     "no_exposed_time": "No dose of the study's vaccine has a day of follow-up in a window. See the "
     "attrition of vaccine records, and the study's ATC codes.",
     "no_background": "This group has exposed time but no background rate, or cases but no exposed "
@@ -83,6 +85,7 @@ MESSAGES = {
 # These come from reading the files, and not from the SQL.
 FILE_NOTES = (
     "no_vaccines",
+    "table_missing",
     "population_counts",
     "file_not_read",
     "file_empty",
@@ -128,10 +131,12 @@ def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
     return notes
 
 
-def add_results(results: Results, notes: Iterable[Note]) -> None:
+def add_results(results: Results, notes: Iterable[Note], more: Mapping[str, str]) -> None:
+    """`more` has the messages of the study's other designs."""
     import pandas as pd
 
-    order = list(MESSAGES)
+    messages = MESSAGES | dict(more)
+    order = list(messages)
     rows = sorted(notes, key=lambda note: (order.index(note.key), note.subject))
     frame = pd.DataFrame(
         {
@@ -140,7 +145,7 @@ def add_results(results: Results, notes: Iterable[Note]) -> None:
             "subject": [note.subject for note in rows],
             "shared_subject": [_shared_subject(note) for note in rows],
             "records": pd.array([note.records for note in rows], dtype="Int64"),
-            "message": [MESSAGES[note.key] for note in rows],
+            "message": [messages[note.key] for note in rows],
             "is_local": [note.key in _LOCAL_COUNTS for note in rows],
         }
     )

@@ -79,6 +79,11 @@ class Need:
     reported: tuple[str, ...] = ()
     """Optional columns whose absence changes the counts, and so gives a warning."""
 
+    def __or__(self, other: "Need") -> "Need":
+        lists = ("required", "expected", "optional", "one_of", "reported")
+        both = (dict.fromkeys(getattr(self, name) + getattr(other, name)) for name in lists)
+        return Need(self.table, *map(tuple, both))
+
     @property
     def columns(self) -> list[Column]:
         wanted = {*self.required, *self.expected, *self.optional}

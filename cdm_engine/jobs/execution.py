@@ -57,7 +57,11 @@ class Execution:
         )
 
     def write(
-        self, results: Results, manifest: Manifest, page: Callable[[Frames, bool], str] | None
+        self,
+        results: Results,
+        manifest: Manifest,
+        page: Callable[[Frames, bool], str] | None,
+        person_tables: Frames | None = None,
     ) -> dict[str, "pd.DataFrame"]:
         """Write local/ and share/. `page(tables, is_shared)` draws a report."""
         from cdm_engine.release.share import write_share
@@ -66,6 +70,7 @@ class Execution:
         local = self.space.local
         frames = {name: table.written() for name, table in results.tables.items()}
         frames |= results.exports(frames)
+        frames |= person_tables or {}
         for name, frame in frames.items():
             write_csv(frame, local / f"{name}.csv")
         self.reader.write_unreadable(local / "unreadable.csv")

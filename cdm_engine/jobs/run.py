@@ -65,11 +65,12 @@ def _run(
     with executed("run", engine, out, part, plan, site, progress) as done:
         results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))
         manifest = _manifest(done, protocol).model_copy(update={"designs_not_run": without})
+        persons = designs.local_tables(done.database, study, site)
         if not report:
-            return done.write(results, manifest, None)
+            return done.write(results, manifest, None, persons)
         from cdm_engine.report.study import study_page
 
-        return done.write(results, manifest, partial(study_page, manifest))
+        return done.write(results, manifest, partial(study_page, manifest), persons)
 
 
 def _manifest(done: Execution, protocol: Protocol) -> Manifest:

@@ -14,7 +14,9 @@ def discover(instance: Instance, sources: Iterable[Source]) -> list[Note]:
     notes = []
     for source in sources:
         names, others = instance.entries(source.need.table)
-        if not names:
+        if not names and source.is_optional:
+            notes.append(Note("table_missing", source.name))
+        elif not names:
             prefix = source.need.table.file_prefix
             found = f" {others[0]} is not a kind of file that can be read." if others else ""
             raise InputError(

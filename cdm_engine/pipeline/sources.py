@@ -71,6 +71,14 @@ class Source:
     scan: str | None = None
     """The step that makes the one pass over a large table. Without one, all rows are stored."""
     files: list[SourceFile] = field(default_factory=list)
+    is_optional: bool = False
+    """A missing table is then an empty one, and gives a warning."""
+
+    def absorb(self, other: "Source") -> None:
+        """Serve another's need for the same table too, so that its files are read once."""
+        self.need |= other.need
+        self.scan = self.scan or other.scan
+        self.is_optional &= other.is_optional
 
     @property
     def name(self) -> str:

@@ -115,7 +115,8 @@ def _mark_ledger(
             raise AssertionError(f"{table.name}.{column} is not the sum of its ledger")
         sensitive[part.cells[_is_sensitive(table, column, threshold)[part.rows]]] = True
     if is_counts:
-        starred, small = suppress(cells, ledger, sensitive, threshold, site.round_to)
+        base = None if ledger.is_exact else site.round_to
+        starred, small = suppress(cells, ledger, sensitive, threshold, base)
     elif site.round_to:
         # Days are rounded to several persons' worth, so no sum shows those of a few.
         starred, small = sensitive, np.zeros_like(sensitive)
@@ -135,16 +136,23 @@ def _shared(table: ResultTable, marks: AllMarks | None, masked: Masked, site: Si
     own = {column: m for (name, column), m in (marks or {}).items() if name == table.name}
     is_kept = ~frame[table.is_local_where].to_numpy(bool) if table.is_local_where else nothing == 0
     base = 2 * site.min_cell_count if site.min_cell_count > 1 else 1
+    coarse = [column for column, role in table.roles.items() if isinstance(role, Coarse)]
+    # Zero is masked with the small counts: a sum could otherwise show each of them.
+    is_low = {
+        column: frame[column].notna().to_numpy() & (_values(table, column) < base) & (base > 1)
+        for column in coarse
+    }
+    own |= {column: (low & (marks is not None)).astype(np.int8) for column, low in is_low.items()}
+    if coarse and base > 1:
+        with np.errstate(all="ignore"):
+            frame = table.derive(frame.assign(**{c: frame[c] // base * base for c in coarse}))
     shared: dict[str, pd.Series] = {}
     for column, role in table.roles.items():
         if isinstance(role, Count | Days):
             shared[column] = _marked(frame[column], own.get(column, nothing), site.min_cell_count)
         elif isinstance(role, Coarse):
-            # Zero is masked with the small counts: a sum could otherwise show each of them.
-            is_low = (_values(table, column) < base) & (base > 1)
-            is_kept &= ~(is_low & role.keeps_row)
-            low = (is_low & (marks is not None)).astype(np.int8)
-            shared[column] = _marked(frame[column] // base * base, low, base)
+            is_kept &= ~(is_low[column] & role.keeps_row)
+            shared[column] = _marked(frame[column], own[column], base)
         elif isinstance(role, Derived):
             sources = [table.roles[name] for name in role.sources]
             assert all(isinstance(source, Count | Days | Coarse) for source in sources), column

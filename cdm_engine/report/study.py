@@ -1,6 +1,7 @@
 """The report of a run. It knows only the tables that it is given, masked or not."""
 
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -49,11 +50,20 @@ def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared
         pyramid_gaps=bool(persons.isna().any()),
         rate_tables=list(_rate_tables(tables, study, specs)),
         rule=rule,
+        sections=list(_sections(tables, study, is_shared, specs)),
         ratios=_ratios(tables, study, manifest.site if is_shared else _UNMASKED, specs),
         is_mostly_hidden=is_shared and "rates" in tables and _is_mostly_hidden(tables["rates"]),
         patient_types=PATIENT_TYPES,
         specs=specs,
     )
+
+
+def _sections(
+    tables: Mapping[str, pd.DataFrame], study: Study, is_shared: bool, specs: dict[str, charts.Spec]
+) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    for name in study.designs:
+        design = import_module(f"cdm_engine.report.{name}")
+        yield name, design.TITLE, design.section(study, tables, is_shared, specs)
 
 
 def _is_mostly_hidden(rates: pd.DataFrame) -> bool:

@@ -2,26 +2,50 @@
 
 import csv
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from cdm_engine.instance.schema import Table, cdm
 from cdm_engine.pipeline.database import Database, Limits, within_means
-from cdm_engine.pipeline.steps import plan, settings_step
+from cdm_engine.pipeline.steps import Step, plan, settings_step
 from cdm_engine.pipeline.templates import render, step_templates
 from cdm_engine.simulation import truth
+from cdm_engine.study.study import DESIGNS
+
+
+def _makers() -> dict[str, list[str]]:
+    """The steps that make each table's rows: `simulated_events`, and any `..._rows_of_events`."""
+    found = {
+        table: [
+            step
+            for step in step_templates()
+            if step == f"simulated_{table.lower()}" or step.endswith(f"_rows_of_{table.lower()}")
+        ]
+        for table in cdm()
+    }
+    return {table: steps for table, steps in found.items() if steps}
+
+
+def simulation_steps(persons: int, seed: int) -> list[Step]:
+    modules = (f"cdm_engine.simulation.{name}" for name in DESIGNS)
+    own = [s for module in modules if find_spec(module) for s in import_module(module).settings()]
+    planted = [step.name for step in own if step.name.startswith("planted_")]
+    targets = [step for steps in _makers().values() for step in steps] + planted
+    return plan(targets, truth.settings() + own, persons=persons, seed=seed)
 
 
 def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_format: str) -> None:
-    tables = [t for t in cdm().values() if f"simulated_{t.name.lower()}" in step_templates()]
-    targets = [f"simulated_{table.name.lower()}" for table in tables]
+    makers, steps = _makers(), simulation_steps(persons, seed)
     with (
         Database(scratch / "simulation.duckdb", Limits(), {}) as database,
         within_means(folder, "simulation"),
     ):
 
-        def export(table: Table) -> list[str]:
-            filled = database.connection.table(f"simulated_{table.name}").columns
+        def export(table: Table, parts: list[str]) -> list[str]:
+            database.rows(render("simulation/_whole.sql", table=table, parts=parts))
+            filled = database.connection.table(f"whole_{table.name}").columns
             path = str(folder / f"{table.name}.{file_format}")
             database.rows(
                 render(
@@ -34,18 +58,22 @@ def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_fo
             )
             return filled
 
-        for step in plan(targets, truth.settings(), persons=persons, seed=seed):
+        for step in steps:
             database.run(step)
         database.rows("SET preserve_insertion_order = true")
         facts = [("presence_of_table", "METADATA", None, None, "Yes")]
-        for table in tables:
+        for name, parts in makers.items():
+            table = cdm()[name]
             facts += database.rows(
-                render("simulation/_metadata.sql", table=table, filled=export(table))
+                render("simulation/_metadata.sql", table=table, filled=export(table, parts))
             )
         metadata = cdm()["METADATA"]
         columns = {f'"{name}"': "VARCHAR" for name in metadata.names}
         database.run(settings_step("simulated_metadata", "what the tables hold.", columns, facts))
-        export(metadata)
+        export(metadata, ["simulated_metadata"])
+        for name in {step.name for step in steps} & {f"planted_{design}" for design in DESIGNS}:
+            planted = database.connection.table(name).order("ALL")
+            write_rows(folder / f"{name}.csv", planted.columns, planted.fetchall())
     write_rows(folder / "planted_rates.csv", truth.Rate._fields, truth.planted_rates())
     write_rows(folder / "planted_effects.csv", truth.Effect._fields, truth.EFFECTS)
 

@@ -145,6 +145,10 @@ class Study(Settings):
         return [name for name in DESIGNS if getattr(self, name)]
 
     @property
+    def uses_doses(self) -> bool:
+        return bool(self.vaccine and (self.observed_expected or set(self.designs) - {"pregnancy"}))
+
+    @property
     def sections(self) -> list[Section]:
         found = (getattr(self, name) for name in self.designs)
         return [section for one in found for section in (one if isinstance(one, list) else [one])]

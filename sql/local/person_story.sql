@@ -107,7 +107,7 @@ WITH story AS (
     FROM lost_intervals
     WHERE person_id = {{ id }}
 {% endif %}
-{% if study.observed_expected %}
+{% if study.uses_doses %}
 
     UNION ALL
 
@@ -131,6 +131,8 @@ WITH story AS (
     SELECT 7, 'dose', NULL, NULL, 'A dose was given outside observation, so others may be missing'
     FROM person_doses
     WHERE person_id = {{ id }} AND has_unobserved_dose
+{% endif %}
+{% if study.observed_expected %}
 
     UNION ALL
 
@@ -146,6 +148,16 @@ WITH story AS (
     FROM exposed_cases
     WHERE person_id = {{ id }}
 {% endif %}
+{% for design in study.designs %}
+{% set own %}{% include "local/_story_" ~ design ~ ".sql" ignore missing %}{% endset %}
+{% if own %}
+
+    UNION ALL
+
+    ({{ own }}
+    )
+{% endif %}
+{% endfor %}
 )
 
 SELECT

@@ -4,6 +4,6 @@ COPY (
 {% for name in table.names %}
         CAST({{ '"%s"' % name if name in filled else "NULL" }} AS VARCHAR) AS "{{ name }}",
 {% endfor %}
-    FROM simulated_{{ table.name }}
+    FROM whole_{{ table.name }}
     ORDER BY {% for name in table.names if name in filled %}"{{ name }}"{{ ", " if not loop.last }}{% endfor +%}
 ) TO {{ path | literal }} (FORMAT {{ format }})

@@ -1,0 +1,20 @@
+"""The command `simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import cdm_engine
+
+
+def simulate(
+    folder: Annotated[Path, Argument(help="A new folder for the instance.")],
+    persons: Annotated[int, Option(help="How many fictitious persons.")],
+    seed: Annotated[int, Option(help="The same seed gives the same data.")] = 1,
+    format: Annotated[str, Option(help="csv or parquet.")] = "csv",
+    faults: Annotated[bool, Option("--faults", help="Plant faults for the checks.")] = False,
+) -> None:
+    """Make a fictitious instance with planted rates."""
+    cdm_engine.simulate(folder, persons, seed=seed, format=format, faults=faults)
+    print(f"Wrote {persons:,} persons to {folder}. What was planted is in planted_*.csv there.")

@@ -1,0 +1,54 @@
+"""The ledger of counts that are given as sets of units, which may overlap in any way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cdm_engine.results import Ledger, Split, Tally, View
+
+Layers = list[dict[int, int]]
+
+
+def ledger_of(tallies: Sequence[Tally]) -> Ledger:
+    """Units that the same tallies count cannot be told apart, and form one `kind`."""
+    by_universe: dict[str, list[Tally]] = {}
+    for tally in tallies:
+        if len(tally.members):
+            by_universe.setdefault(tally.universe, []).append(tally)
+    units: list[tuple[str, int, int]] = []
+    layers: dict[tuple[str, str], Layers] = {}
+    for universe, own in sorted(by_universe.items()):
+        members = [np.unique(tally.members) for tally in own]
+        known = np.unique(np.concatenate(members))
+        is_in = np.zeros((len(known), len(own)), bool)
+        for column, numbers in enumerate(members):
+            is_in[np.searchsorted(known, numbers), column] = True
+        # Kinds are numbered by what counts them, so the numbering of the units changes nothing.
+        packed = np.ascontiguousarray(np.packbits(is_in, axis=1))
+        patterns = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, amounts = np.unique(patterns, return_index=True, return_counts=True)
+        for tally, counted in zip(own, is_in[first].T, strict=True):
+            kinds = (len(units) + np.flatnonzero(counted)).tolist()
+            _deal(layers.setdefault((tally.table, tally.column), []), kinds, tally.row)
+        units += [(universe, kind, amount) for kind, amount in enumerate(amounts, len(units))]
+    views = [
+        View(
+            table,
+            column,
+            {"row": Split("kind", [layer.get for layer in own_layers])},
+            spared={"row": [t.row for t in tallies if t.is_spared and t[1:3] == (table, column)]},
+        )
+        for (table, column), own_layers in layers.items()
+    ]
+    frame = pd.DataFrame(units, columns=["universe", "kind", "amount"])
+    return Ledger(frame, views, block="universe", is_exact=True)
+
+
+def _deal(layers: Layers, kinds: list[int], row: int) -> None:
+    """A labelling gives a kind one row, so rows that share a kind go to different ones."""
+    for layer in layers:
+        if layer.keys().isdisjoint(kinds):
+            layer.update(dict.fromkeys(kinds, row))
+            return
+    layers.append(dict.fromkeys(kinds, row))
