@@ -87,6 +87,12 @@ def test_the_planted_signal_stands_out_and_nothing_else(demo, browser):
     show(browser, demo[0] / "pooled" / "report.html")
     found = {tuple(row[:3]) for row in rows(browser, "#findings")}
     assert found == {("Myocarditis", "BNT1BNT2", "0-7"), ("Myocarditis", "MOD1MOD2", "0-7")}
+    for row in rows(browser, "#findings"):
+        ratio, e_value = float(row[5]), float(row[7].split()[0])
+        assert e_value == pytest.approx(ratio + (ratio * (ratio - 1)) ** 0.5, rel=0.01)
+    # The page's script and the package each work out the E-value.
+    both = (rows(browser, "#ratios-panel")[-1][-1], rows(browser, "#findings")[0][-1])
+    assert len({float(text.split()[0]) for text in both}) == 1
     red = marks(browser, "#ratios-panel .mark-rect path[fill='#b3261e']")
     assert len(red) == 2
     assert all("Myocarditis" in label for label in red)
@@ -167,3 +173,17 @@ def test_every_page_draws_its_charts_offline_and_fits_a_phone(demo, browser, tmp
         assert browser.execute_script("return document.body.scrollWidth <= innerWidth"), page
     assert rows(browser, "#estimates-panel")[0][0] == "<b>a</b>"
     browser.set_window_size(1200, 900)
+
+
+def test_pooled_effectiveness_is_shown_in_percent(browser, tmp_path):
+    (tmp_path / "given.csv").write_text(
+        "site,outcome,measure,estimate,lower,upper\n"
+        "a,X,vaccine_effectiveness,75,50,87.5\n"
+        "a,X,risk_difference,-0.2,-0.3,-0.1\n"
+    )
+    cdm_engine.pool([tmp_path / "given.csv"], tmp_path / "pooled")
+    show(browser, tmp_path / "pooled" / "report.html")
+    assert rows(browser, "table.estimates")[0][-3:] == ["75.0", "50.0 to 87.5", "7.46 (3.41)"]
+    assert rows(browser, "#estimates-panel")[0][:4] == ["a", "75", "50 to 87.5", "7.46 (3.41)"]
+    choose(browser, "estimates", measure="risk_difference")
+    assert rows(browser, "#estimates-panel")[0][:4] == ["a", "-0.2", "-0.3 to -0.1", ""]

@@ -249,3 +249,39 @@ def test_each_sites_own_estimates_file(tmp_path):
 )
 def test_a_bad_file_of_estimates(tmp_path, rows, named):
     assert named in refusal(pool_text, tmp_path, f"site,outcome,log_estimate,se\n{rows}\n")
+
+
+def test_an_effectiveness_or_a_limit_of_zero_is_a_number(tmp_path):
+    tables = pool_text(
+        tmp_path,
+        "site,outcome,measure,estimate,lower,upper\n"
+        "a,X,vaccine_effectiveness,40,0,64\n"
+        "a,Y,vaccine_effectiveness,0,-100,50\n"
+        "a,Z,vaccine_effectiveness,-100,-300,0\n"
+        "a,W,risk_difference,0,-0.5,0.5\n",
+    )
+    assert tables["pooled"][["estimate", "lower", "upper"]].to_numpy() == pytest.approx(
+        np.array([[0.6, 0.36, 1], [1, 0.5, 2], [2, 1, 4], [0, -0.5, 0.5]])
+    )
+    assert tables["pooled"]["e_value"].tolist() == pytest.approx(
+        [5 / 3 + 10**0.5 / 3, 1, 2 + 2**0.5, math.nan], nan_ok=True
+    )
+
+
+def test_what_a_design_could_not_estimate_is_left_out_by_name(tmp_path):
+    tables = pool_text(
+        tmp_path,
+        "site,outcome,measure,estimate,lower,upper,log_estimate,se,events,note\n"
+        "a,X,rate_ratio,0,0,3.1,-inf,,0,no event in the risk window\n"
+        "b,X,rate_ratio,inf,2.5,inf,,,9,no event in the control window\n"
+        "c,X,rate_ratio,,,,,,<5,\n"
+        f"d,X,rate_ratio,4,2,8,{math.log(4)},,20,\n"
+        "a,X,risk_difference,0,0,0,,0,0,\n",
+    )
+    ratio, difference = tables["pooled"].to_dict("records")
+    assert ratio["note"] == (
+        "a left out: no event in the risk window; b left out: no event in the control window; "
+        "c left out: no estimate; one site only"
+    )
+    assert (ratio["lower"], ratio["e_value_limit"]) == pytest.approx((2, 2 + 2**0.5))
+    assert (difference["sites"], difference["note"]) == (0, "a left out: no variance")

@@ -1,6 +1,7 @@
 """Meta-analysis of the sites' estimates."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from cdm_engine.instance.files import small_table
 from cdm_engine.instance.numbers import Numbers
 from cdm_engine.instance.schema import Column, Need, Table
 from cdm_engine.pooling.counts import POOLED
+from cdm_engine.pooling.measures import DIFFERENCE, EFFECTIVENESS, e_values
 from cdm_engine.results import HIDDEN, from_spreadsheet_text, headline
 from cdm_engine.stats.meta import influence, meta_analysis
 
@@ -27,7 +29,6 @@ _NEED = Need(
     one_of=(("log_estimate", "estimate", "observed"), ("se", "lower", "expected")),
 )
 _NO_EVENTS = "no events: 0.5 was used"
-_DIFFERENCE = "risk_difference"
 
 
 def read_estimates(path: Path, site: str) -> pd.DataFrame:
@@ -41,47 +42,62 @@ def read_estimates(path: Path, site: str) -> pd.DataFrame:
         place = f"{path}, line {line}"
         if not row["outcome"]:
             raise InputError(f"{place}: the outcome is blank. Fill it in.")
-        is_masked = {name: (row[name] or "")[:1] in ("<", HIDDEN) for name in _NUMBERS}
         values = {
-            n: None if is_masked[n] else numbers.read(row[n], f"{place}, {n}") for n in _NUMBERS
+            name: numbers.read(row[name], f"{place}, {name}") if _is_known(row[name]) else None
+            for name in _NUMBERS
         }
         y, se, note = _on_log_scale(values, row["measure"], place)
         keys = (from_spreadsheet_text(row[key] or "") for key in KEYS)
-        reason = note or (row["note"] or "no estimate") * math.isnan(y)
+        reason = note or from_spreadsheet_text(row["note"] or "no estimate") * math.isnan(y)
         read.append((row["site"] or site, *keys, y, se, reason, place))
     return pd.DataFrame(read, columns=[*_COLUMNS, "place"])
+
+
+def _is_known(text: str | None) -> bool:
+    """Neither masked, nor the infinite end of a one-sided interval."""
+    return bool(text) and not re.fullmatch(rf"<.*|{re.escape(HIDDEN)}.*|[-+]?inf", text or "", re.I)
 
 
 def _on_log_scale(
     row: dict[str, float | None], measure: str | None, place: str
 ) -> tuple[float, float, str]:
+    """The estimate, its standard error and a remark. A difference keeps its own scale."""
     y, se, estimate, lower, upper, observed, expected = (row[name] for name in _NUMBERS)
-    if measure == _DIFFERENCE:
+    if measure == DIFFERENCE:
         y = estimate
-        se = (
-            (upper - lower) / 2 / ndtri(0.975)
-            if se is None and lower is not None and upper is not None
-            else se
-        )
     elif y is None and observed is not None and expected is not None:
         if observed < 0 or expected <= 0:
             raise InputError(
                 f"{place}: observed cannot be negative, and expected must be above 0. Mend it."
             )
-        count = observed or 0.5
-        return math.log(count / expected), 1 / math.sqrt(count), _NO_EVENTS * (not observed)
-    elif y is None and estimate and lower and upper:
-        ratios = [
-            1 - x / 100 if measure == "vaccine_effectiveness" else x
-            for x in (estimate, lower, upper)
-        ]
-        if min(ratios) > 0:
-            y, se = math.log(ratios[0]), abs(math.log(ratios[2] / ratios[1])) / 2 / ndtri(0.975)
+        return *_log_ratio(observed, expected), _NO_EVENTS * (observed == 0)
+    else:
+        estimate, lower, upper = (_log(value, measure) for value in (estimate, lower, upper))
+        if y is None:
+            # Without a log_estimate, the scale of an se is anybody's guess.
+            y, se = estimate, None
+    if se is None and lower is not None and upper is not None:
+        se = abs(upper - lower) / 2 / ndtri(0.975)
     if y is None or se is None:
         return math.nan, math.nan, ""
+    if measure == DIFFERENCE and se == 0:
+        return math.nan, math.nan, "no variance"
     if se <= 0:
         raise InputError(f"{place}: se must be above 0. Correct it, or leave it blank.")
     return y, se, ""
+
+
+def _log(value: float | None, measure: str | None) -> float | None:
+    if value is None:
+        return None
+    ratio = 1 - value / 100 if measure == EFFECTIVENESS else value
+    return math.log(ratio) if ratio > 0 else None
+
+
+def _log_ratio(observed: Any, expected: Any) -> tuple[Any, Any]:
+    """log(observed / expected) and its standard error, for numbers or columns. 0 counts as 0.5."""
+    count = observed + 0.5 * (observed == 0)
+    return np.log(count / expected), 1 / np.sqrt(count)
 
 
 def site_ratios(counts: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +112,7 @@ def site_ratios(counts: pd.DataFrame) -> pd.DataFrame:
     least, most = rows["expected_min"], rows["expected_max"]
     expected = ((least + most) / 2).where((most > 0) & (most - least <= most / 10))
     observed = rows["observed"].astype(float).where(expected.notna())
-    count = observed.replace(0, 0.5)
+    y, se = _log_ratio(observed, expected)
     reasons = [observed == 0, observed.isna()]
     return pd.DataFrame(
         {
@@ -110,8 +126,8 @@ def site_ratios(counts: pd.DataFrame) -> pd.DataFrame:
             + rows["window"].astype(str),
             "model": "main",
             "measure": "observed_over_expected",
-            "y": np.log(count / expected),
-            "se": 1 / np.sqrt(count),
+            "y": y,
+            "se": se,
             "note": np.select(reasons, [_NO_EVENTS, "masked, or no expected count"], ""),
             "place": "observed_expected.csv",
         }
@@ -135,7 +151,7 @@ def meta_tables(estimates: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFra
 
     def shown(values: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return np.where(frame["measure"] == _DIFFERENCE, values, np.exp(values))
+            return np.where(frame["measure"] == DIFFERENCE, values, np.exp(values))
 
     fit = meta_analysis(y, se)
     pooled = pooled.assign(
@@ -145,10 +161,11 @@ def meta_tables(estimates: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFra
         i2=fit.i2,
         prediction_lower=shown(fit.prediction_lower, pooled),
         prediction_upper=shown(fit.prediction_upper, pooled),
-        log_estimate=np.where(pooled["measure"] == _DIFFERENCE, np.nan, fit.estimate),
+        log_estimate=np.where(pooled["measure"] == DIFFERENCE, np.nan, fit.estimate),
         se=fit.se,
         note=pd.Series(_notes(rows, analysis), dtype="str"),
     )
+    pooled = pooled.join(e_values(pooled[pooled["measure"] != DIFFERENCE]))
     margin = ndtri(0.975) * rows["se"]
     measures = zip(("weight", "rstudent", "dfbetas"), influence(y, se), strict=True)
     by_site = rows[[*KEYS, "site"]].assign(
@@ -173,6 +190,6 @@ def _notes(rows: pd.DataFrame, analysis: np.ndarray) -> Iterator[str]:
         ]
         if sum(not math.isnan(row["y"]) for row in group) == 1:
             notes.append("one site only")
-        if group[0]["measure"] == "vaccine_effectiveness":
+        if group[0]["measure"] == EFFECTIVENESS:
             notes.append("given as an odds ratio")
         yield "; ".join(notes)

@@ -179,8 +179,11 @@ def rates_along() -> Spec:
     return finished(limits + bounds)
 
 
-def forest(title: str, is_ratio: bool) -> Spec:
-    """A row per site. The thick part is the estimate, or its bounds where counts are masked."""
+def forest(title: str, is_ratio: bool, null: float | None = None) -> Spec:
+    """A row per site. The thick part is the estimate, or its bounds where counts are masked.
+
+    A dashed line marks `null`, which for a ratio is 1.
+    """
     scale = alt.Scale(type="log", nice=False, padding=12) if is_ratio else alt.Scale(padding=12)
     ticks = [m * 10.0**e for e in range(-3, 4) for m in (1, 2, 5)]
     axis = (
@@ -189,7 +192,7 @@ def forest(title: str, is_ratio: bool) -> Spec:
         else alt.Axis(tickCount=6)
     )
     base = alt.Chart(ROWS).encode(
-        y=alt.Y("name:N", title=None, sort=None),
+        y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=360)),
         color=alt.condition("datum.is_pooled", alt.value("#c2571a"), alt.value(INK)),
         tooltip=["name:N", "text:N"],
     )
@@ -198,16 +201,20 @@ def forest(title: str, is_ratio: bool) -> Spec:
             x=alt.X("lower:Q", title=title, scale=scale, axis=axis), x2="upper:Q"
         ),
         base.mark_rule(strokeWidth=9, strokeCap="round").encode(x="least:Q", x2="most:Q"),
-        base.transform_filter("datum.is_open")
-        .mark_point(shape="triangle-right", filled=True, size=70, opacity=1)
-        .encode(x="upper:Q"),
     ]
-    if is_ratio:
-        null = alt.Chart(alt.InlineData(values=[{"one": 1}])).mark_rule(
+    for flag, side, end in (("is_open", "right", "upper"), ("is_open_below", "left", "lower")):
+        arrows = base.transform_filter(f"datum.{flag}")
+        layers.append(
+            arrows.mark_point(shape=f"triangle-{side}", filled=True, size=70, opacity=1).encode(
+                x=f"{end}:Q"
+            )
+        )
+    if is_ratio or null is not None:
+        line = alt.Chart(alt.InlineData(values=[{"none": 1 if is_ratio else null}])).mark_rule(
             color="#566070", strokeDash=[4, 3]
         )
-        layers.append(null.encode(x="one:Q"))
-    return finished(alt.layer(*layers), alt.Step(28))
+        layers.append(line.encode(x="none:Q"))
+    return finished(alt.layer(*layers), alt.Step(22))
 
 
 def ratio_heat_map() -> Spec:

@@ -12,7 +12,9 @@ import pandas as pd
 from cdm_engine.designs.strata import band_order
 from cdm_engine.pooling.counts import BY_PROFILE, POOLED, RATES
 from cdm_engine.pooling.estimates import KEYS
+from cdm_engine.pooling.measures import as_effectiveness
 from cdm_engine.report import charts, ratios
+from cdm_engine.report.estimates import forest_specs, shown
 from cdm_engine.report.numbers import records
 from cdm_engine.report.page import render_page
 from cdm_engine.report.study import PATIENT_TYPES
@@ -27,6 +29,11 @@ def pooled_page(
 ) -> str:
     """`counts` have rows for each site, and for all of them together."""
     data, findings = {}, None
+    specs = forest_specs() | {
+        "heat": charts.ratio_heat_map(),
+        "forest_rate": charts.forest(charts.RATE, is_ratio=False),
+        "along": charts.rates_along(),
+    }
     if RATES.name in counts:
         values = ["cases_min", "cases_max", "person_years", "rate_min", "rate_max", *_LIMITS]
         keys = ["site", *(key for key in RATES.keys if key != "population")]
@@ -50,12 +57,15 @@ def pooled_page(
     if (estimates := _estimates(tables)) is not None:
         values = ["estimate", *_LIMITS, "weight", "rstudent", "dfbetas", "tau2", "i2"]
         values += ["prediction_lower", "prediction_upper", "note"]
-        data["estimates"] = _packed(estimates, ["site", *KEYS], ["outcome"], values)
+        # The outcome comes first, since it decides what the other choices offer.
+        keys = ["site", *dict.fromkeys(["outcome", *KEYS])]
+        data["estimates"] = _packed(estimates, keys, ["outcome"], values)
     return render_page(
         "pooled.html",
         study=study,
         sites=records(tables["sites"]),
         findings=findings,
+        analyses=_main_estimates(tables["pooled"], study, specs),
         totals=_totals(tables.get(RATES.name)),
         data=data,
         names={
@@ -66,13 +76,7 @@ def pooled_page(
             "period": {ALL: "All"},
         },
         pooled_name=POOLED,
-        specs={
-            "heat": charts.ratio_heat_map(),
-            "forest_ratio": charts.forest("Ratio, with 95% interval", is_ratio=True),
-            "forest_difference": charts.forest("Difference, with 95% interval", is_ratio=False),
-            "forest_rate": charts.forest(charts.RATE, is_ratio=False),
-            "along": charts.rates_along(),
-        },
+        specs=specs,
     )
 
 
@@ -82,11 +86,27 @@ def _totals(rates: pd.DataFrame | None) -> list[dict[str, Any]]:
     )
 
 
+def _main_estimates(
+    pooled: pd.DataFrame, study: Study | None, specs: dict[str, charts.Spec]
+) -> dict[str, dict[str, Any]]:
+    """Each analysis at a glance. Observed versus expected has its own section."""
+    is_main = pooled["model"].isin(("main", "")) & pooled["stratum"].isin((ALL, ""))
+    rows = as_effectiveness(pooled[is_main & (pooled["analysis"] != "observed_expected")])
+    # The notes name every site that is left out, which the panel below has room for.
+    left_out = rows["note"].str.count(" left out: ")
+    rows["note"] = [f"{n} site{'s' * (n > 1)} left out" if n else "" for n in left_out]
+    return {
+        str(name): shown(part, study, specs) for name, part in rows.groupby("analysis", sort=False)
+    }
+
+
 def _estimates(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     pooled = tables["pooled"][tables["pooled"]["sites"] > 0].assign(site=POOLED)
     if pooled.empty:
         return None
-    return pd.concat([pooled, tables["influence"].merge(pooled[KEYS])], ignore_index=True)
+    return as_effectiveness(
+        pd.concat([pooled, tables["influence"].merge(pooled[KEYS])], ignore_index=True)
+    )
 
 
 def _short(value: object) -> object:

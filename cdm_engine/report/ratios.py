@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cdm_engine.designs.observed_expected import windows
+from cdm_engine.pooling.measures import e_values
 from cdm_engine.report.numbers import records
 from cdm_engine.results import headline
 from cdm_engine.stats.poisson import stands_out
@@ -28,4 +29,5 @@ def findings(rows: pd.DataFrame, study: Study) -> list[dict[str, Any]]:
     added = [name for name, *_, is_added in windows(study.observed_expected) if is_added]
     found = rows[rows["stands_out"]]
     is_repeat = found["window"].isin(added) & found.duplicated(["outcome", "profile"], keep=False)
-    return records(found[~is_repeat].sort_values("lower", ascending=False, kind="stable"))
+    found = found[~is_repeat].sort_values("lower", ascending=False, kind="stable")
+    return records(found.join(e_values(found.rename(columns={"ratio": "estimate"}))))

@@ -27,22 +27,33 @@ const matching = (rows, chosen, ...free) =>
 const pooledLast = (rows) => [...rows].sort((a, b) => (a.site === page.pooled) - (b.site === page.pooled));
 
 // Marks for a chart. An interval with no upper bound, or one of 0 on a log scale, is cut at the edge.
-function marks(rows, label, estimate, isLog = false) {
+function marks(rows, label, estimate, isLog = false, lowest = -Infinity) {
   const known = rows.filter((row) => row.lower != null);
   const values = known
     .flatMap((row) => [row.lower, row.upper, row[estimate + "_min"]])
     .filter((value) => value != null && (!isLog || value > 0));
-  const [floor, ceiling] = [isLog ? Math.min(1, ...values) / 2 : -Infinity, Math.max(isLog ? 1 : 0, ...values) * 1.2];
+  const [floor, ceiling] = [isLog ? Math.min(1, ...values) / 2 : lowest, Math.max(isLog ? 1 : 0, ...values) * 1.2];
   return known.map((row) => ({
     name: row[label],
     is_pooled: row.site === page.pooled,
     is_open: row.upper == null,
+    is_open_below: row.lower < floor,
     lower: Math.max(row.lower, floor),
-    upper: row.upper ?? ceiling,
+    upper: Math.max(row.upper ?? ceiling, floor),
     least: Math.max(row[estimate + "_min"], floor),
     most: Math.max(row[estimate + "_max"] ?? row[estimate + "_min"], floor),
     text: `${span(row, estimate)} (${interval(row)})`,
   }));
+}
+
+// As stats/e_value.py has it: of the ratio, and in brackets of the limit nearer to 1.
+function eValues(ratio, lower, upper) {
+  if (lower == null) return "";
+  const of = (value) => {
+    const away = Math.max(value, 1 / value);
+    return value > 0 ? short(away + Math.sqrt(away * (away - 1))) : "";
+  };
+  return `${of(ratio)} (${of(lower > 1 ? lower : (upper ?? 1) < 1 ? upper : 1)})`.trim();
 }
 
 const PANELS = {
@@ -54,8 +65,11 @@ const PANELS = {
         heat: ["heat", grid.map((row) => ({ ...row, name: named("outcome", row.outcome) }))],
         forest: ["forest_ratio", marks(bySite, "site", "ratio", true)],
       },
-      header: ["Site", "Observed", "Expected", "Ratio", "95% interval"],
-      body: bySite.map((row) => [row.site, span(row, "observed"), span(row, "expected"), span(row, "ratio"), interval(row)]),
+      header: ["Site", "Observed", "Expected", "Ratio", "95% interval", "E-value (limit)"],
+      body: bySite.map((row) => [
+        row.site, span(row, "observed"), span(row, "expected"), span(row, "ratio"), interval(row),
+        eValues(row.ratio_min === row.ratio_max ? row.ratio_min : null, row.lower, row.upper),
+      ]),
       shown: [...bySite, ...grid],
     };
   },
@@ -75,14 +89,24 @@ const PANELS = {
   },
   estimates: (rows, chosen) => {
     const bySite = pooledLast(matching(rows, chosen));
-    const isRatio = chosen.measure !== "risk_difference";
+    const kind = { risk_difference: "difference", vaccine_effectiveness: "effectiveness" }[chosen.measure] ?? "ratio";
+    const odds = (percent) => (percent == null ? null : 1 - percent / 100);
+    const strength = {
+      ratio: (row) => eValues(row.estimate, row.lower, row.upper),
+      effectiveness: (row) => eValues(odds(row.estimate), odds(row.upper), odds(row.lower)),
+      difference: () => "",
+    }[kind];
+    const floor = kind === "effectiveness" ? -100 : -Infinity;
     const points = bySite.map((row) => ({ ...row, estimate_min: row.estimate, estimate_max: row.estimate }));
     const prediction = (row) => interval({ lower: row.prediction_lower, upper: row.prediction_upper });
     return {
-      charts: { forest: [isRatio ? "forest_ratio" : "forest_difference", marks(points, "site", "estimate", isRatio)] },
-      header: ["Site", "Estimate", "95% interval", "Weight %", "Residual", "DFBETAS", "I\u00b2 %", "Prediction interval", "Note"],
+      charts: { forest: ["forest_" + kind, marks(points, "site", "estimate", kind === "ratio", floor)] },
+      header: [
+        "Site", kind === "effectiveness" ? "Effectiveness, %" : "Estimate", "95% interval", "E-value (limit)",
+        "Weight %", "Residual", "DFBETAS", "I\u00b2 %", "Prediction interval", "Note",
+      ],
       body: bySite.map((row) => [
-        row.site, short(row.estimate), interval(row), short(row.weight), short(row.rstudent, 2), short(row.dfbetas, 2),
+        row.site, short(row.estimate), interval(row), strength(row), short(row.weight), short(row.rstudent, 2), short(row.dfbetas, 2),
         short(row.i2), prediction(row), row.site === page.pooled ? "" : row.note,
       ]),
       shown: bySite,
@@ -104,7 +128,7 @@ function setUpPanel(name, table) {
   const first = { ...page.first, exposure: page.first.profile, stratum: `patient type ${page.first.patient_type}, days ${page.first.window}` };
   const choose = (key, values, wanted) => {
     selects[key].replaceChildren(...values.map((value) => new Option(named(key, value), value)));
-    selects[key].value = [wanted, first[key], "all", "5", values[0]].find((value) => values.includes(value));
+    selects[key].value = [wanted, first[key], "all", "main", "5", values[0]].find((value) => values.includes(value));
     selects[key].parentElement.style.display = values.length > 1 ? "" : "none";
   };
   for (const key of keys) {
@@ -130,7 +154,7 @@ function setUpPanel(name, table) {
     shown = [...new Set(view.shown)];
     const line = (tag, cells) => {
       const row = element("tr");
-      row.append(...cells.map((cell, position) => element(tag, cell ?? "", position && position < 8 ? "n" : "")));
+      row.append(...cells.map((cell, position) => element(tag, cell ?? "", position && position < 9 ? "n" : "")));
       return row;
     };
     panel.querySelector("thead").replaceChildren(line("th", view.header));
