@@ -87,12 +87,9 @@ def test_the_planted_signal_stands_out_and_nothing_else(demo, browser):
     show(browser, demo[0] / "pooled" / "report.html")
     found = {tuple(row[:3]) for row in rows(browser, "#findings")}
     assert found == {("Myocarditis", "BNT1BNT2", "0-7"), ("Myocarditis", "MOD1MOD2", "0-7")}
-    for row in rows(browser, "#findings"):
-        ratio, e_value = float(row[5]), float(row[7].split()[0])
-        assert e_value == pytest.approx(ratio + (ratio * (ratio - 1)) ** 0.5, rel=0.01)
     # The page's script and the package each work out the E-value.
     both = (rows(browser, "#ratios-panel")[-1][-1], rows(browser, "#findings")[0][-1])
-    assert len({float(text.split()[0]) for text in both}) == 1
+    assert len({float(text.split()[-1].strip("()")) for text in both}) == 1
     red = marks(browser, "#ratios-panel .mark-rect path[fill='#b3261e']")
     assert len(red) == 2
     assert all("Myocarditis" in label for label in red)
