@@ -17,8 +17,9 @@ Objective = Callable[[Floats], tuple[float, Floats, Floats]]
 """Given the coefficients: the value, its gradient and its Hessian (not negated)."""
 Status = Literal["converged", "singular", "diverged", "not_converged"]
 
-NO_INFORMATION = 1e-10
-NO_SLOPE = 1e-6
+NO_INFORMATION = 1e-12
+VANISHED = 1e-9
+NO_SLOPE = 1e-7
 NO_GAIN = 1e-15
 HALVINGS = 60
 
@@ -50,8 +51,14 @@ class Maximum(NamedTuple):
         return np.sqrt(np.where(self.is_estimated, np.diag(self.covariance), np.nan))
 
 
-def maximise(objective: Objective, start: ArrayLike, max_iterations: int = 100) -> Maximum:
-    """Start from moderate values, such as zeros. A step to a value that is not finite is halved."""
+def maximise(
+    objective: Objective, start: ArrayLike, max_iterations: int = 100, longest_step: float = np.inf
+) -> Maximum:
+    """Start from moderate values, such as zeros. A step to a value that is not finite is halved.
+
+    No coefficient moves by more than `longest_step` at a time, which keeps those that diverge
+    from overflowing.
+    """
     point = np.array(start, dtype=np.float64)
     value, gradient, hessian = state = objective(point)
     if not _is_finite(state):
@@ -64,13 +71,15 @@ def maximise(objective: Objective, start: ArrayLike, max_iterations: int = 100) 
         directions = basis @ axes
         slope = gradient @ directions
         # Flat but still sloping is an overshoot, from which the search must come back.
-        is_spent = (curvature < NO_INFORMATION) & (np.abs(slope) < NO_SLOPE)
-        inverse = np.where(is_spent, 0.0, 1 / np.maximum(curvature, NO_INFORMATION))
+        is_spent = (curvature < VANISHED) & (np.abs(slope) < NO_SLOPE)
+        inverse = 1 / np.maximum(curvature, NO_INFORMATION)
         lengths = slope * inverse
-        is_done = slope @ lengths < NO_GAIN and lengths @ lengths < NO_SLOPE
+        left = np.where(is_spent, 0.0, lengths)
+        is_done = slope @ left < NO_GAIN and left @ left < 1e-6
         if is_done or iterations == max_iterations:
             break
-        found = _climb(objective, point, directions @ lengths, value)
+        step = directions @ lengths
+        found = _climb(objective, point, step / max(np.abs(step).max() / longest_step, 1), value)
         if found is None:
             break
         point, (value, gradient, hessian) = found
@@ -85,7 +94,7 @@ def maximise(objective: Objective, start: ArrayLike, max_iterations: int = 100) 
         point,
         float(value),
         -hessian,
-        (directions * inverse) @ directions.T,
+        (directions * np.where(is_spent, 0.0, inverse)) @ directions.T,
         is_singular,
         is_infinite,
         iterations,
@@ -100,7 +109,7 @@ def _whitening(information: Floats) -> tuple[Floats, Floats, Flags]:
     scale = np.sqrt(np.where(is_informed, diagonal, 1.0))
     unscale = is_informed / scale
     sizes, axes = np.linalg.eigh(information * np.outer(unscale, unscale))
-    is_kept = sizes > NO_INFORMATION / 100
+    is_kept = sizes > NO_INFORMATION
     basis = unscale[:, None] * axes[:, is_kept] / np.sqrt(sizes[is_kept])
     return basis, scale, _takes_part(axes[:, ~is_kept])
 
