@@ -1,18 +1,41 @@
 """All the code lists of a study, whatever their formats, as one."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cdm_engine.instance import text
+from cdm_engine.errors import InputError
+from cdm_engine.instance import text, typed
 from cdm_engine.results import Note
-from cdm_engine.study.codes import Code, read_codes
+from cdm_engine.study import list_sheets, network_codes, variables_workbook, vocabularies
+from cdm_engine.study.codes import MAX_CODES, Code, read_codes
+from cdm_engine.study.list_sheets import Sheet
 
 STARTER_MARK = "model-labelled"
 
-MESSAGES: dict[str, str] = {}
+MESSAGES = {
+    "ruined_codes": "These codes are not used: a spreadsheet has rounded them, or they are ICD-9 "
+    "codes that lack a leading zero or are procedures. Type them again in cells formatted as "
+    "text, with ICD9PROC as the coding system of a procedure.",
+    "code_pattern": "These codes are not used: they are ranges, or have more than two wildcards. "
+    "Give each code a row.",
+    "unknown_tag": "Codes with these tags are not used. Tag them narrow, possible or exclude.",
+    "unknown_input": "No code list or workbook has this input of an algorithm, so it adds nothing.",
+    "folder_not_read": "This folder is not named like B_ITP_AESI_Immune thrombocytopenia, with "
+    "three underscores, and was not read.",
+    "unknown_vocabulary": "The codes of this vocabulary match only records with the same label. "
+    "Give any other label under [vocabularies] in the site file.",
+    "untagged_codes": "Some of this concept's codes are tagged narrow and others have no tag. "
+    "Those count as possible.",
+    "algorithm_replaced": "Two workbooks define this algorithm differently. The later one counts.",
+    "misspelt_input": "The workbook misspells this input of an algorithm. It was read as shown.",
+    "restored_codes": "A spreadsheet had changed these codes, and they were restored: long "
+    "identifiers from their check digit, others from their decimals. Keep codes in text cells.",
+}
+
+_TABLE_FILE = re.compile(r"[^.~].*\.(csv|tsv|xlsx|xlsm|xlsb|xls|ods)(\.gz)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -25,12 +48,114 @@ class CodeLists:
     """For a vocabulary of the network's lists: its other names in the data."""
     notes: list[Note] = field(default_factory=list)
     is_starter: bool = False
+    files: list[Path] = field(default_factory=list)
+    """What was read, with each folder replaced by its files."""
+
+
+@dataclass
+class _Collected:
+    """A workbook or a mechanism file bears on every list, so matches are settled last."""
+
+    ready: set[Code] = field(default_factory=set)
+    unsettled: set[Code] = field(default_factory=set)
+    roles: dict[str, str] = field(default_factory=dict)
+    matches: dict[str, str] = field(default_factory=dict)
+    algorithms: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+    def add(self, sheet: Sheet, kind: list_sheets.Kind, concept: str) -> None:
+        if kind == "variables":
+            self.roles |= variables_workbook.roles(sheet)
+        elif kind == "drug proxies":
+            self.ready.update(variables_workbook.drug_proxies(sheet))
+        elif kind == "mechanisms":
+            self.matches |= network_codes.mechanisms(sheet)
+        elif kind == "algorithms":
+            for name, algorithm in variables_workbook.algorithms(sheet).items():
+                if self.algorithms.get(name, algorithm) != algorithm:
+                    self.notes.append(Note("algorithm_replaced", name))
+                self.algorithms[name] = algorithm
+        else:
+            self.unsettled |= network_codes.listed_codes(sheet, self.notes, concept)
 
 
 def read_lists(paths: Sequence[Path]) -> CodeLists:
-    return CodeLists(read_codes(paths), is_starter=any(map(is_starter_list, paths)))
+    found = _Collected()
+    files = [file for path in paths for file in _files(path, found.notes)]
+    is_starter = False
+    for path, concept in files:
+        sheets = list_sheets.sheets(path)
+        known = [(sheet, kind) for sheet in sheets if (kind := sheet.kind())]
+        if not known or any(sheet.is_plain() for sheet in sheets):
+            found.ready.update(read_codes([path]))
+            is_starter |= is_starter_list(path)
+        else:
+            for sheet, kind in known:
+                found.add(sheet, kind, concept)
+            is_starter |= any(_is_marked(row) for sheet in sheets for _, row in sheet.rows)
+        if len(found.ready) + len(found.unsettled) > MAX_CODES:
+            raise InputError(
+                f"{path}: with this list there are more than the limit of {MAX_CODES:,} codes. "
+                "Keep only the concepts that the study uses."
+            )
+    notes = found.notes
+    codes = {
+        *found.ready,
+        *network_codes.settled(found.unsettled, found.roles, found.matches, notes),
+    }
+    variables = {*found.roles, *(code.concept for code in codes)}
+    notes += variables_workbook.mend_inputs(found.algorithms, variables)
+    listed = {code.vocabulary for code in found.unsettled}
+    notes += (Note("unknown_vocabulary", name) for name in listed if not vocabularies.family(name))
+    return CodeLists(
+        sorted(codes),
+        found.algorithms,
+        vocabularies.other_names(listed),
+        sorted(set(notes)),
+        is_starter,
+        [path for path, _ in files],
+    )
 
 
 def is_starter_list(path: Path) -> bool:
-    """Whether a title line above the header marks the list as model-labelled."""
-    return any(STARTER_MARK in line.lower() for line in islice(text.lines(path), 5))
+    """Whether any line or cell of the list marks it as model-labelled."""
+    if path.is_dir():
+        return any(is_starter_list(file) for file, _ in _files(path, []))
+    if list_sheets.is_workbook(path):
+        return any(_is_marked(row) for rows in typed.sheets(path).values() for row in rows)
+    if text.magic(path).startswith(b"PAR1"):
+        return any(map(_is_marked, typed.parquet_rows(path)))
+    return any(_is_marked([line]) for line in text.lines(path))
+
+
+def _is_marked(cells: list[str]) -> bool:
+    return STARTER_MARK in " ".join(cells).lower()
+
+
+def _files(path: Path, notes: list[Note]) -> Iterator[tuple[Path, str]]:
+    """The lists at a path, each with the concept that its folder names, if it does."""
+    if not path.is_dir():
+        yield path, ""
+        return
+    with text.reading(path):
+        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+    tables = [entry for entry in entries if entry.is_file() and _TABLE_FILE.fullmatch(entry.name)]
+    folders = [entry for entry in entries if entry.is_dir()]
+    events = [folder for folder in folders if network_codes.is_event_folder(folder)]
+    if not tables and not events:
+        raise InputError(
+            f"{path}: the folder holds no code list. Put the event's workbook or CSV file in it, "
+            "or remove it."
+        )
+    yield from ((table, "") for table in tables)
+    for folder in folders:
+        if folder not in events:
+            notes.append(Note("folder_not_read", folder.name))
+            continue
+        sheets = [file for file, _ in _files(folder, []) if file.parent == folder]
+        if len(sheets) != 1:
+            raise InputError(
+                f"{folder}: an event's folder holds one code list, and this has {len(sheets)}. "
+                "Move the earlier versions out of it."
+            )
+        yield sheets[0], folder.name.rpartition("_")[0]

@@ -1,6 +1,5 @@
-"""Code lists."""
+"""Code lists in the plain format."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 from cdm_engine.errors import InputError, suggestion
 from cdm_engine.instance.files import small_table
 from cdm_engine.instance.schema import Column, Need, Table
+from cdm_engine.study.code_damage import is_scientific, with_decimal_point
 from cdm_engine.study.study import Study
 
 MAX_CODES = 1_000_000
@@ -63,13 +63,12 @@ def _code(row: dict[str, str | None], place: str) -> Code:
             raise InputError(
                 f"{place}: '{row[name]}' is not a {name}. {suggestion(values[name], choices)}"
             )
-    if re.fullmatch(r"\d([.,]\d+)?E\+\d+", values["code"], re.IGNORECASE):
+    if is_scientific(values["code"]):
         raise InputError(
             f"{place}: a spreadsheet has rounded the code to {values['code']}. "
             "Type it again in a cell formatted as text."
         )
-    # A spreadsheet in much of Europe saves 427.3 as 427,3.
-    values["code"] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", values["code"])
+    values["code"] = with_decimal_point(values["code"])
     return Code(**values)
 
 
