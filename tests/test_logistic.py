@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.sparse import csr_array
 from scipy.special import expit
 
 from cdm_engine.stats.logistic import logistic
@@ -16,6 +17,7 @@ Y, COUNTS = np.array([1, 0, 1, 0]), np.array([10, 40, 30, 20])
     "x, y, weights",
     [
         (X, Y, COUNTS),
+        (csr_array(X), Y, COUNTS),
         (X.repeat(COUNTS, axis=0), Y.repeat(COUNTS), None),
         (X[::2], [0.2, 0.6], [50, 50]),
     ],

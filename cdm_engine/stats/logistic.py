@@ -1,9 +1,10 @@
 """Logistic regression, with weights and a quadratic penalty, that detects separation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 from scipy.special import expit
 
 from cdm_engine.stats.newton import Flags, Floats, Maximum, maximise
@@ -23,16 +24,17 @@ class Logistic(NamedTuple):
 
 
 def logistic(
-    x: ArrayLike,
+    x: "ArrayLike | csr_array[Any]",
     y: ArrayLike,
     weights: ArrayLike | None = None,
     penalty: ArrayLike | None = None,
     start: ArrayLike | None = None,
 ) -> Logistic:
-    """`x` has a column of ones if an intercept is wanted. `y` is 0 or 1, or the share of ones
-    among the `weights` persons of a row. Half of `penalty[j] * coefficient[j] ** 2` is taken from
-    the log likelihood for each column j."""
-    design, outcome = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
+    """`x` may be sparse, and has a column of ones if an intercept is wanted. `y` is 0 or 1, or the
+    share of ones among the `weights` persons of a row. Half of `penalty[j] * coefficient[j] ** 2`
+    is taken from the log likelihood for each column j."""
+    design: Any = x if isinstance(x, csr_array) else np.asarray(x, dtype=np.float64)
+    outcome = np.asarray(y, dtype=np.float64)
     size = np.ones(len(outcome)) if weights is None else np.asarray(weights, dtype=np.float64)
     ridge = np.zeros(design.shape[1]) if penalty is None else np.asarray(penalty, dtype=np.float64)
 
