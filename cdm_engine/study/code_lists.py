@@ -84,15 +84,15 @@ def read_lists(paths: Sequence[Path]) -> CodeLists:
     files = [file for path in paths for file in _files(path, found.notes)]
     is_starter = False
     for path, concept in files:
-        sheets = list_sheets.sheets(path)
+        cells = typed.sheets(path) if list_sheets.is_workbook(path) else None
+        sheets = list_sheets.of_text(path) if cells is None else list_sheets.of_cells(path, cells)
         known = [(sheet, kind) for sheet in sheets if (kind := sheet.kind())]
         if not known or any(sheet.is_plain() for sheet in sheets):
             found.ready.update(read_codes([path]))
-            is_starter |= is_starter_list(path)
         else:
             for sheet, kind in known:
                 found.add(sheet, kind, concept)
-            is_starter |= any(_is_marked(row) for sheet in sheets for _, row in sheet.rows)
+        is_starter |= is_starter_list(path) if cells is None else _has_mark(cells)
         if len(found.ready) + len(found.unsettled) > MAX_CODES:
             raise InputError(
                 f"{path}: with this list there are more than the limit of {MAX_CODES:,} codes. "
@@ -122,10 +122,14 @@ def is_starter_list(path: Path) -> bool:
     if path.is_dir():
         return any(is_starter_list(file) for file, _ in _files(path, []))
     if list_sheets.is_workbook(path):
-        return any(_is_marked(row) for rows in typed.sheets(path).values() for row in rows)
+        return _has_mark(typed.sheets(path))
     if text.magic(path).startswith(b"PAR1"):
         return any(map(_is_marked, typed.parquet_rows(path)))
     return any(_is_marked([line]) for line in text.lines(path))
+
+
+def _has_mark(sheets: dict[str, list[list[str]]]) -> bool:
+    return any(_is_marked(row) for rows in sheets.values() for row in rows)
 
 
 def _is_marked(cells: list[str]) -> bool:
@@ -147,15 +151,15 @@ def _files(path: Path, notes: list[Note]) -> Iterator[tuple[Path, str]]:
             f"{path}: the folder holds no code list. Put the event's workbook or CSV file in it, "
             "or remove it."
         )
-    yield from ((table, "") for table in tables)
+    concept = path.name.rpartition("_")[0] if network_codes.is_event_folder(path) else ""
+    if concept and len(tables) > 1:
+        raise InputError(
+            f"{path}: an event's folder holds one code list, and this has {len(tables)}. "
+            "Move the earlier versions out of it."
+        )
+    yield from ((table, concept) for table in tables)
     for folder in folders:
-        if folder not in events:
+        if folder in events:
+            yield from _files(folder, notes)
+        else:
             notes.append(Note("folder_not_read", folder.name))
-            continue
-        sheets = [file for file, _ in _files(folder, []) if file.parent == folder]
-        if len(sheets) != 1:
-            raise InputError(
-                f"{folder}: an event's folder holds one code list, and this has {len(sheets)}. "
-                "Move the earlier versions out of it."
-            )
-        yield sheets[0], folder.name.rpartition("_")[0]

@@ -9,7 +9,7 @@ from typing import Literal
 
 from cdm_engine.errors import InputError
 from cdm_engine.instance import layout as layouts
-from cdm_engine.instance import text, typed
+from cdm_engine.instance import text
 from cdm_engine.instance.schema import Column, Table
 
 Kind = Literal["full list", "codemapper", "variables", "algorithms", "drug proxies", "mechanisms"]
@@ -91,11 +91,13 @@ def is_workbook(path: Path) -> bool:
     return text.magic(path).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def sheets(path: Path) -> list[Sheet]:
-    """Every table of the file that names a column of some list. A workbook is opened once."""
-    if is_workbook(path):
-        found = (_below_header(path, name, cells) for name, cells in typed.sheets(path).items())
-        return [sheet for sheet in found if sheet]
+def of_cells(path: Path, workbook: dict[str, list[list[str]]]) -> list[Sheet]:
+    """Every sheet that names a column of some list."""
+    found = (_below_header(path, name, cells) for name, cells in workbook.items())
+    return [sheet for sheet in found if sheet]
+
+
+def of_text(path: Path) -> list[Sheet]:
     try:
         layout = layouts.sniff(path, _COLUMNS)
     except layouts.NoHeaderError:

@@ -21,6 +21,7 @@ EXAMPLES = 10
 _TAGS = {"narrow": "narrow", "possible": "possible", "??": "possible", "exclude": "exclude", "": ""}
 _MECHANISMS = {"exact": "exact", "start": "prefix", "prefix": "prefix"}
 _VARIABLE = re.compile(r"([^_]+_[^_]+_(?:AESI|COV|CH|PrA))(?![A-Za-z])")
+_EVENT_FOLDER = re.compile(r"[A-Za-z]+_[^_]+_[A-Z][A-Za-z]+_[^_]+")
 _UNNAMED_SHEET = re.compile(
     r"((sheet|blad|foglio|hoja|feuille|feuil|tabelle|ark) ?\d*|codes)?", re.IGNORECASE
 )
@@ -30,7 +31,7 @@ _CHARACTERS = string.digits + string.ascii_uppercase
 
 def is_event_folder(path: Path) -> bool:
     """Named like B_ITP_AESI_Immune thrombocytopenia."""
-    return path.name.count("_") == 3
+    return bool(_EVENT_FOLDER.fullmatch(path.name))
 
 
 def listed_codes(sheet: Sheet, notes: list[Note], concept: str = "") -> set[Code]:
