@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     Flags = NDArray[np.bool_]
+    Members = Sequence[int] | NDArray[np.integer[Any]]
 
 Masked = Callable[[str, str], "Flags"]
 """Given a table and a column: the rows in which the true value is not shared."""
@@ -155,7 +156,7 @@ class Tally(NamedTuple):
     column: str
     row: int
     """The value of the table's Helper column `row`."""
-    members: "Sequence[int] | NDArray[np.integer[Any]]"
+    members: "Members"
     is_spared: bool = False
     """Hidden only as a last resort."""
 
@@ -175,10 +176,13 @@ class Estimate(NamedTuple):
     log_estimate: float = math.nan
     se: float = math.nan
     note: str = ""
-    cases: "Sequence[int] | NDArray[np.integer[Any]] | None" = ()
+    cases: "Members | None" = ()
     """The exposed events, by their numbers in `universe`. None where they cannot be known."""
-    reference_cases: "Sequence[int] | NDArray[np.integer[Any]] | None" = ()
+    reference_cases: "Members | None" = ()
     universe: str = ""
+    controls: "Members | None" = None
+    """In a case-control design, the exposed controls."""
+    reference_controls: "Members | None" = None
 
 
 @dataclass
@@ -188,7 +192,7 @@ class Results:
     tallies: list[Tally] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
     exports: Callable[[Mapping[str, "pd.DataFrame"]], Mapping[str, "pd.DataFrame"]] = lambda _: {}
-    """Makes further tables by only selecting from and renaming the ones that it is given."""
+    """Makes further tables from nothing but the ones that it is given, which may be masked."""
 
     def add(self, table: ResultTable) -> None:
         table.frame = table.derive(table.frame.reset_index(drop=True))
@@ -216,8 +220,12 @@ def from_spreadsheet_text(text: str) -> str:
 
 
 def headline(frame: "pd.DataFrame", *split_by: str) -> "pd.DataFrame":
-    """The rows that are totals over everything but `split_by`, for the combined patient type."""
+    """The rows that are totals over everything but `split_by`, for the combined patient type and
+    each table's first population."""
     keep = frame["patient_type"].isin((ALL, "5")) | ("patient_type" in split_by)
+    if "population" in frame and "population" not in split_by:
+        first = frame.groupby("table", observed=True)["population"].transform("first")
+        keep &= frame["population"] == first
     for column in ("period", "sex", "age_band"):
         if column in frame:
             keep &= (frame[column] == ALL) != (column in split_by)

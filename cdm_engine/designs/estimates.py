@@ -18,14 +18,19 @@ from cdm_engine.results import (
 
 KEYS = ("analysis", "outcome", "exposure", "stratum", "model", "measure")
 _NUMBERS = ("estimate", "lower", "upper", "log_estimate", "se")
-_COUNTS = {"events": "cases", "reference_events": "reference_cases"}
+_COUNTS = {
+    "events": "cases",
+    "reference_events": "reference_cases",
+    "controls": "controls",
+    "reference_controls": "reference_controls",
+}
 _ROLES: dict[str, Role] = {
     **dict.fromkeys(KEYS, Key()),
-    # An estimate and its standard error together give both counts away.
+    # An estimate and its standard error together give the counts away.
     **dict.fromkeys(_NUMBERS, Derived(tuple(_COUNTS))),
     "events": Count(),
     "note": Key(),
-    "reference_events": Count(),
+    **dict.fromkeys(list(_COUNTS)[1:], Count()),
     "row": Helper(),
 }
 

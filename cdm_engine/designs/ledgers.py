@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+from cdm_engine.designs import components
 from cdm_engine.designs.observed_expected import BY_DOSE, BY_PROFILE, last_dose, windows
 from cdm_engine.designs.outcomes import COMBINED, UNKNOWN, patient_types
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Labelling, Ledger, Results, Split, View, same, total
+from cdm_engine.study.rates import Rates
 from cdm_engine.study.study import BACKGROUND, Study
 
 if TYPE_CHECKING:
@@ -15,8 +18,8 @@ if TYPE_CHECKING:
 
 Keys = dict[str, Split]
 
-# The dimension `when` is (slice of the calendar, profile, slice of the days since the dose). They
-# are one dimension because only some combinations can occur.
+# The dimension `when` is (slice of the calendar, profile, slice of the days since the dose), and
+# for cases also their components. They are one dimension because only some combinations can occur.
 _WHEN = ["slice_start", "profile", "window_slice_start"]
 _UNEXPOSED: dict[str, Any] = {"profile": "", "window_slice_start": -1}
 _SEX = Split("sex", [same, total])
@@ -32,40 +35,59 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     by_code = {"code_number": Split("code_number", [lambda number: number or None])}
     combined = {"patient_type": COMBINED} if study.events.patient_types else {}
     cases = [View("code_counts", "cases", by_outcome | by_code)]
+    if components.is_asked(study):
+        cases += components.views(len(_WHEN))
 
     own_windows = {}
     if study.observed_expected:
         spans = windows(study.observed_expected)
         own_windows["window"] = [name for name, *_, is_added in spans if not is_added]
 
-    def views(table: str, count: str, keys: Keys, where: dict[str, str]) -> View:
+    def views(
+        table: str, count: str, keys: Keys, where: dict[str, str], outcomes: Keys = by_outcome
+    ) -> View:
         """Adds the view of the table's cases, and returns that of its days."""
-        totals = {key: [ALL] for key in keys if key not in ("profile", "window")}
+        totals = {key: [ALL] for key in keys if key not in ("profile", "window", "population")}
         # The study's own windows are spared before the one that spans them, which would
         # otherwise be kept by hiding the very window that has a signal.
         spared = totals | own_windows if table in ("rates", BY_PROFILE) else None
-        cases.append(View(table, count, by_outcome | by_type | keys, where, spared, combined))
+        cases.append(View(table, count, outcomes | by_type | keys, where, spared, combined))
         return View(table, "person_days", keys, where, spared)
 
     slices, ages = tables.table("table_slices"), tables.table("table_ages")
 
-    def by_age(name: str) -> Keys:
-        links = ages[ages["table_name"] == name]
-        return {
-            "sex": _SEX,
-            "age_band": Split("first_age", _lookups(links, "first_age", "age_band")),
-        }
-
-    days = []
-    named = [("rates", table.name) for table in study.rate_tables]
+    named = [("rates", table) for table in study.rate_tables]
     if "background_rates" in results.tables:
-        named.append(("background_rates", BACKGROUND))
-    for table, name in named:
-        periods = _lookups(slices[slices["table_name"] == name], "slice_start", "period")
+        named.append(("background_rates", Rates(name=BACKGROUND)))
+    links = tables.table("population_states") if study.groups else None
+    whole, split = {}, []
+    for result, table in named:
+        periods = _lookups(slices[slices["table_name"] == table.name], "slice_start", "period")
         keys = {"period": Split("when", [partial(_of_part, 0, period) for period in periods])}
-        days.append(views(table, "cases", keys | by_age(name), {"table": name}))
-    followed = tables.table("followed_time").assign(**_UNEXPOSED)
-    results.ledgers.append(Ledger(_units(followed, "person_days"), days))
+        keys |= by_sex_and_age(ages, table.name)
+        if links is not None and table.populations:
+            own = (links[links["population"] == name] for name in dict.fromkeys(table.populations))
+            keys["population"] = Split(
+                "state", [_lookup(rows, "state", "population") for rows in own]
+            )
+        listed = {
+            "outcome": Split("outcome", [{name: name for name in study.outcomes_of(table)}.get])
+        }
+        if not any(map(study.is_available, study.outcomes_of(table))):
+            continue
+        view = views(result, "cases", keys, {"table": table.name}, listed)
+        if table.populations:
+            split.append(view)
+        else:
+            whole[table.name] = view
+    if whole:
+        followed = tables.table("followed_time").assign(**_UNEXPOSED)
+        results.ledgers.append(Ledger(_units(followed, "person_days"), list(whole.values())))
+    if split:
+        starts = set(tables.table("state_calendar")["slice_start"])
+        split += [view for name, view in whole.items() if _is_cut_only_at(starts, slices, name)]
+        followed = tables.table("state_time").assign(**_UNEXPOSED)
+        results.ledgers.append(Ledger(_units(followed, "person_days"), split))
 
     if study.observed_expected:
         window = {"window": Split("when", _windows(tables.table("window_slices")))}
@@ -75,7 +97,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
             for part, key in enumerate(("brand", "dose"))
         }
         days = [
-            views(BY_PROFILE, "observed", profile | window | by_age(BACKGROUND), {}),
+            views(BY_PROFILE, "observed", profile | window | by_sex_and_age(ages, BACKGROUND), {}),
             views(BY_DOSE, "observed", by_dose | window, {}),
         ]
         exposed = tables.table("exposed_time").rename(columns={"slice_start": "window_slice_start"})
@@ -87,17 +109,33 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     )
 
 
+def by_sex_and_age(table_ages: "pd.DataFrame", table: str) -> Keys:
+    links = table_ages[table_ages["table_name"] == table]
+    return {"sex": _SEX, "age_band": Split("first_age", _lookups(links, "first_age", "age_band"))}
+
+
+def _is_cut_only_at(starts: set[Any], slices: "pd.DataFrame", table: str) -> bool:
+    """Whether each of the table's periods is made of the coarser slices with these starts."""
+    own = slices[slices["table_name"] == table].groupby("slice_start")["period"].agg(frozenset)
+    periods = [(day, own.get(day)) for day in sorted({*slices["slice_start"], *starts})]
+    return all(day in starts or now == before for (_, before), (day, now) in pairwise(periods))
+
+
 def _units(frame: "pd.DataFrame", amount: str) -> "pd.DataFrame":
-    groups = frame.groupby(_WHEN)
+    parts = [column for column in (*_WHEN, "component_bits") if column in frame]
+    groups = frame.groupby(parts)
     when = groups.size().index.to_numpy()[groups.ngroup().to_numpy()]
-    return frame.drop(columns=_WHEN).rename(columns={amount: "amount"}).assign(when=when)
+    return frame.drop(columns=parts).rename(columns={amount: "amount"}).assign(when=when)
 
 
 def _lookups(links: "pd.DataFrame", fine: str, key: str) -> list[Labelling]:
     """The labellings in one of the tables by which the SQL rolls its counts up."""
-    parts = [links[links[key] != ALL], links[links[key] == ALL]]
-    own, totals = (dict(zip(part[fine], part[key], strict=True)) for part in parts)
-    return [own.get, totals.get] if own else [totals.get]
+    own, totals = links[links[key] != ALL], links[links[key] == ALL]
+    return [_lookup(rows, fine, key) for rows in ([own, totals] if len(own) else [totals])]
+
+
+def _lookup(links: "pd.DataFrame", fine: str, key: str) -> Labelling:
+    return dict(zip(links[fine], links[key], strict=True)).get
 
 
 def _windows(links: "pd.DataFrame") -> list[Labelling]:

@@ -20,7 +20,10 @@ from cdm_engine.results import (
     View,
     same,
 )
+from cdm_engine.study import code_lists
+from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
+from cdm_engine.study.variables import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,9 +31,16 @@ if TYPE_CHECKING:
 # In the order of the warnings table: what most threatens the results comes first.
 MESSAGES = {
     "no_persons": "Nobody is in the study population. The attrition table shows where they left.",
+    "starter_codes": "The starter code lists were used. They are model-labelled and not clinically "
+    "validated: for a real study, pass the network's lists with --codes.",
+    "not_available": "This is not available, and has no counts: the lists have no code for it, or "
+    "the instance lacks the table in which its codes are found.",
+    "concept_without_codes": "No list has this concept, so the variables that use it lack a part.",
     "outcome_without_records": "No record matched this outcome's codes, so its zero may not be "
     "real. Compare the code list with the site's vocabularies and code lengths.",
     "table_without_days": "None of this table's dates lies within the data.",
+    "date_missing": "A table has a phase that begins on this date, which the site has not "
+    "given, so it runs together with the phase before. Set country, or [dates], in the site file.",
     "no_vaccines": "The instance has no VACCINES table, so observed versus expected was not run.",
     "table_missing": "The instance lacks this table, which counts as empty. Whatever rests on it "
     "is too low, or not available.",
@@ -60,6 +70,11 @@ MESSAGES = {
     "longer_than_exact_code": "These records begin with a code that is matched exactly, but are "
     "longer, and do not count. If they should, set the code's match to prefix.",
     "record_without_code": "Events with no code cannot be cases.",
+    "medicine_without_code": "Medicines with no ATC code cannot match.",
+    "test_without_result": "COVID-19 tests with no person, date or known result were left out. "
+    "Other words for a result go under [covid] in the site file.",
+    "notification_too_early": "COVID-19 notifications with no date, or dated before the first "
+    "case, were left out.",
     "record_without_date": "Matching records with no date were left out.",
     "record_of_unknown_person": "Matching records of persons who are not in PERSONS were left out.",
     "record_before_birth": "Matching records are dated before birth. They count as history.",
@@ -72,6 +87,8 @@ MESSAGES = {
     "dose_renumbered": "Doses were numbered by date, against the number in their record.",
     "dose_outside_follow_up": "Doses were given outside follow-up. They count in the numbering, "
     "and their windows hold only the days of follow-up.",
+    "period_of_other_meaning": "Observation periods with a meaning outside this subpopulation were "
+    "left out.",
     "person_without_id": "Rows of PERSONS with no identifier were left out.",
     "unknown_sex": "Rows of PERSONS have a sex other than F, M, O or U. It counts as O.",
     "death_without_year": "Persons with a day or month of death but no year count as alive.",
@@ -82,8 +99,14 @@ MESSAGES = {
     "period_ends_before_start": "Observation periods that end before they start were left out.",
 }
 
+MESSAGES |= code_lists.MESSAGES
+
 # These come from reading the files, and not from the SQL.
 FILE_NOTES = (
+    *code_lists.MESSAGES,
+    "starter_codes",
+    "not_available",
+    "concept_without_codes",
     "no_vaccines",
     "table_missing",
     "population_counts",
@@ -111,7 +134,7 @@ _VOCABULARY = re.compile(
 )
 
 
-def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
+def notes_from(tables: Tables, results: Results, study: Study, site: Site) -> list[Note]:
     notes = [Note(*row) for row in tables.table("data_notes").itertuples(index=False)]
     if study.observed_expected:
         notes += [Note(*row) for row in tables.table("dose_notes").itertuples(index=False)]
@@ -121,8 +144,16 @@ def notes_from(tables: Tables, results: Results, study: Study) -> list[Note]:
         notes.append(Note("no_data_end"))
     if study.outcomes:
         matched = set(results.tables["code_counts"].frame["outcome"])
-        notes += [Note("outcome_without_records", o) for o in study.outcomes if o not in matched]
+        notes += [
+            Note("outcome_without_records", own.name)
+            for own in study.variables
+            if own.kind == "outcome" and own.name not in matched and study.is_available(own.name)
+            if not set(own.definition.every_concept) & set(BUILT_IN)
+        ]
+        days = {day for table in study.rates for day in list(table.phases.values())[1:]}
+        notes += [Note("date_missing", day) for day in days if not site.date_of(day)]
         rates = results.tables["rates"].frame
+        rates = rates[rates["cases"].notna()]
         bare = rates[(rates["cases"] > 0) & (rates["person_days"] == 0) & (rates["sex"] != ALL)]
         groups = set(zip(bare["sex"], bare["age_band"], strict=True))
         notes += [Note("case_without_time", f"sex {sex}, age {band}") for sex, band in groups]
@@ -137,7 +168,7 @@ def add_results(results: Results, notes: Iterable[Note], more: Mapping[str, str]
 
     messages = MESSAGES | dict(more)
     order = list(messages)
-    rows = sorted(notes, key=lambda note: (order.index(note.key), note.subject))
+    rows = sorted(dict.fromkeys(notes), key=lambda note: (order.index(note.key), note.subject))
     frame = pd.DataFrame(
         {
             "row": range(len(rows)),

@@ -9,7 +9,7 @@ from cdm_engine.errors import InputError
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.database import Backend, Tables
 from cdm_engine.pipeline.sources import Source
-from cdm_engine.pipeline.steps import settings_step
+from cdm_engine.pipeline.steps import Step, settings_step
 from cdm_engine.results import (
     ALL,
     Count,
@@ -47,7 +47,11 @@ def part(study: Study, site: Site, has_cdm_source: bool) -> Part:
         optional=_DATE_PARTS,
         reported=_DATE_PARTS,
     )
-    periods = Need(cdm()["OBSERVATION_PERIODS"], ("person_id", "op_start_date", "op_end_date"))
+    columns = ("person_id", "op_start_date", "op_end_date")
+    periods = Need(
+        cdm()["OBSERVATION_PERIODS"], (*columns, *(["op_meaning"] if site.subpopulation else []))
+    )
+    own = study.population
     return Part(
         targets=["study_window", "attrition_counts", "population_counts"],
         settings=[
@@ -59,14 +63,39 @@ def part(study: Study, site: Site, has_cdm_source: bool) -> Part:
             ),
             settings_step(
                 "population_settings",
-                "the look-back, and the longest gap between periods that is bridged.",
-                {"lookback_days": "INTEGER", "max_gap_days": "INTEGER"},
-                [(study.population.lookback_days, gap)],
+                "the look-back, the longest gap between periods that is bridged, and the ages.",
+                dict.fromkeys(
+                    ("lookback_days", "max_gap_days", "birth_allowance_days", "min_age", "max_age"),
+                    "INTEGER",
+                ),
+                [(own.lookback_days, gap, own.birth_allowance_days, own.min_age, own.max_age)],
             ),
+            *_subpopulation_settings(site),
         ],
         sources=[source, Source(persons), Source(periods)],
         guards=[("study_window", partial(_require_days, source if has_cdm_source else None))],
     )
+
+
+def _subpopulation_settings(site: Site) -> list[Step]:
+    if not (own := site.chosen_subpopulation):
+        return []
+    return [
+        settings_step(
+            "period_sets",
+            "the subpopulation's sets of op_meaning. A day counts when every set observes it.",
+            {"set_number": "INTEGER", "meaning": "VARCHAR"},
+            sorted(
+                {(n, m.lower()) for n, meanings in enumerate(own.op_meanings, 1) for m in meanings}
+            ),
+        ),
+        settings_step(
+            "unobserved_meanings",
+            "the meanings of the records that the subpopulation cannot observe.",
+            {"meaning": "VARCHAR"},
+            sorted({(meaning.lower(),) for meaning in own.unobserved_meanings}),
+        ),
+    ]
 
 
 def site_name(source: "pd.DataFrame") -> str:

@@ -1,5 +1,6 @@
 """Incidence rates with exact intervals."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from cdm_engine.designs.population import SEXES
 from cdm_engine.errors import InputError
 from cdm_engine.pipeline.database import Backend, Tables
 from cdm_engine.results import (
+    ALL,
     Count,
     Days,
     Derived,
@@ -54,8 +56,9 @@ def _refuse_huge_tables(study: Study, database: Backend) -> None:
     rows = 0
     for table in study.rate_tables:
         periods = ((table.end or end) - (table.start or start)).days // _DAYS_IN[table.period] + 2
-        strata_count = periods * len(SEXES) * (len(table.age_bands) + 1)
-        rows += strata_count * len(study.outcomes) * len(patient_types(study))
+        strata_count = (periods + len(table.phases)) * len(SEXES) * len(table.bands)
+        strata_count *= len(table.populations) or 1
+        rows += strata_count * len(study.outcomes_of(table)) * len(patient_types(study))
         if rows > MAX_ROWS:
             raise InputError(
                 f"Study '{study.name}', [[rates]] '{table.name}': the rates would have over "
@@ -66,8 +69,8 @@ def _refuse_huge_tables(study: Study, database: Backend) -> None:
 def with_rates(frame: "pd.DataFrame", days_per_year: float) -> "pd.DataFrame":
     from cdm_engine.stats.poisson import exact_ratio
 
-    years = frame["person_days"].to_numpy(float) / days_per_year
-    rate, lower, upper = exact_ratio(frame["cases"].to_numpy(float), years / PER)
+    years = frame["person_days"].to_numpy(float, na_value=math.nan) / days_per_year
+    rate, lower, upper = exact_ratio(frame["cases"].to_numpy(float, na_value=math.nan), years / PER)
     return frame.assign(person_years=years, rate=rate, lower=lower, upper=upper)
 
 
@@ -79,8 +82,9 @@ def rate_table(
         {
             "table": table_names,
             "outcome": list(study.outcomes),
+            "population": list(dict.fromkeys([*study.groups, ALL])),
             "patient_type": patient_types(study),
-            "period": None,
+            "period": strata.period_order(counts["period"], study),
             "sex": SEXES,
             "age_band": strata.band_order(counts["age_band"]),
         },
@@ -91,4 +95,24 @@ def rate_table(
 
 def add_results(results: Results, tables: Tables, study: Study) -> None:
     names = [table.name for table in study.rate_tables]
-    results.add(rate_table("rates", tables.table("rate_counts"), names, study))
+    results.add(rate_table("rates", _with_blanks(tables.table("rate_counts"), study), names, study))
+
+
+def _with_blanks(counts: "pd.DataFrame", study: Study) -> "pd.DataFrame":
+    """What is not available has its row of totals, with no counts: it is not a zero."""
+    import pandas as pd
+
+    rows = [
+        (table.name, outcome, population, kind, ALL, ALL, ALL)
+        for table in study.rate_tables
+        for outcome in study.outcomes_of(table)
+        for population in dict.fromkeys(table.populations or [ALL])
+        if not (study.is_available(outcome) and study.is_available(population))
+        for kind in patient_types(study)
+    ]
+    if not rows:
+        return counts
+    known = counts.astype(dict.fromkeys(("cases", "person_days"), "Int64"))
+    return pd.concat(
+        [known, pd.DataFrame(rows, columns=KEYS).assign(period_days=0)], ignore_index=True
+    )

@@ -1,36 +1,46 @@
 """Periods and age bands: the settings that say them."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+import re
 from typing import TYPE_CHECKING
 
 from cdm_engine.designs.design import Part
 from cdm_engine.pipeline.steps import settings_step
 from cdm_engine.results import ALL
-from cdm_engine.study.study import BACKGROUND, Rates, Study
+from cdm_engine.study.rates import Rates, bands
+from cdm_engine.study.site import Site
+from cdm_engine.study.standards import OPEN
+from cdm_engine.study.study import BACKGROUND, Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NO_LAST_AGE = 999
-
-
-def bands(edges: Sequence[int]) -> list[tuple[str, int, int]]:
-    """Each band's label, first age and last age, and then the total."""
-    closed = [(f"{first}-{after - 1}", first, after - 1) for first, after in pairwise(edges)]
-    last = [(f"{edges[-1]}+", edges[-1], _NO_LAST_AGE)] if edges else []
-    return [*closed, *last, (ALL, 0, _NO_LAST_AGE)]
+__all__ = ["band_order", "bands", "first_age", "part", "period_order"]
 
 
 def first_age(band: str) -> int:
-    return _NO_LAST_AGE if band == ALL else int(band.rstrip("+").partition("-")[0])
+    return OPEN if band == ALL else int(band.rstrip("+").partition("-")[0])
 
 
 def band_order(labels: "pd.Series") -> list[str]:
     return sorted(labels.unique(), key=lambda band: (first_age(band), len(band), band))
 
 
-def part(study: Study) -> Part:
+def period_order(labels: "pd.Series", study: Study | None) -> list[str]:
+    """By date, then by phase, with the total last."""
+    phases = [name for table in (study.rates if study else ()) for name in table.phases]
+
+    def place(label: str) -> tuple[bool, str, int, str]:
+        dated = re.match(r"(\d{4}[-\dQW]*)( |$)", label)
+        phase = label[dated.end() :] if dated else label
+        own = (
+            n for n, name in enumerate(phases) if phase == name or phase.startswith(f"{name} or ")
+        )
+        return label == ALL, dated[1] if dated else "", next(own, -1), label
+
+    return sorted(labels.unique(), key=place)
+
+
+def part(study: Study, site: Site) -> Part:
     tables = list(study.rate_tables)
     dated = list(tables)
     if design := study.observed_expected:
@@ -60,7 +70,29 @@ def part(study: Study) -> Part:
                     "first_age": "INTEGER",
                     "last_age": "INTEGER",
                 },
-                ((table.name, *band) for table in tables for band in bands(table.age_bands)),
+                ((table.name, *band) for table in tables for band in table.bands),
+            ),
+            settings_step(
+                "table_phases",
+                "the named spans into which a table's periods are cut. Both ends count.",
+                {
+                    "table_name": "VARCHAR",
+                    "phase": "VARCHAR",
+                    "start_date": "DATE",
+                    "end_date": "DATE",
+                },
+                ((table.name, *phase) for table in dated for phase in table.phases_at(site)),
+            ),
+            settings_step(
+                "table_outcomes",
+                "the outcomes of each table.",
+                {"table_name": "VARCHAR", "outcome": "VARCHAR"},
+                (
+                    (table.name, outcome)
+                    for table in tables
+                    for outcome in study.outcomes_of(table)
+                    if study.is_available(outcome)
+                ),
             ),
         ]
     )

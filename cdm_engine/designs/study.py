@@ -1,21 +1,38 @@
 """A study as a whole: the parts of its designs, and all their results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from cdm_engine.designs import doses, notes, observed_expected, outcomes, population, rates, strata
+from cdm_engine.designs import (
+    components,
+    covid,
+    doses,
+    notes,
+    observed_expected,
+    outcomes,
+    population,
+    populations,
+    prevalence,
+    rates,
+    strata,
+    variables,
+)
 from cdm_engine.designs.attrition import add_attrition
 from cdm_engine.designs.design import Part
 from cdm_engine.designs.form import Form, adapted
 from cdm_engine.designs.ledgers import add_ledgers
 from cdm_engine.designs.submission import gvdn_tables
+from cdm_engine.errors import InputError
+from cdm_engine.instance.files import Instance
+from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.pipeline.steps import Step, plan
 from cdm_engine.results import Note, Results
+from cdm_engine.study import availability
 from cdm_engine.study.protocol import Protocol
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
@@ -28,21 +45,49 @@ def _designs(study: Study) -> list[ModuleType]:
     return [import_module(f"cdm_engine.designs.{name}") for name in study.designs]
 
 
+def study_at(instance: Instance, protocol: Protocol, form: Form) -> tuple[Study, list[str]]:
+    """The study as it can be run on this instance, and the parts of it that cannot."""
+    study = protocol.study
+    design = study.observed_expected
+    without = ["observed_expected"] if design and design.optional and not form.has_vaccines else []
+    if getattr(form, "is_line_list", False) and study.covariates:
+        without.append("covariates")
+    missing = [name for name in study.codes.tables if not instance.entries(cdm()[name])[0]]
+    study = study.at_site(protocol.site, without)
+    return study.lacking(availability.not_available(study, protocol.codes, missing)), without
+
+
 def parts(study: Study, protocol: Protocol, form: Form) -> Part:
     """`study` is the protocol's, as it applies at this site."""
     site = protocol.site
     part = (
         population.part(study, site, form.has_cdm_source)
-        + outcomes.part(study, site, protocol.codes, "EVENTS" in form.flat)
-        + strata.part(study)
+        + outcomes.part(study, site, "EVENTS" in form.flat)
+        + strata.part(study, site)
         + rates.part(study)
+        + populations.part(study)
+        + prevalence.part(study)
+        + components.part(study)
     )
+    if form.has_population and any(
+        t.populations or t.prevalence or t.components for t in study.rates
+    ):
+        raise InputError(
+            f"{protocol.study_file}, [[rates]]: populations, prevalence and components need a row "
+            "per person, and the instance has only POPULATION counts. Remove these keys."
+        )
     if study.vaccine and study.uses_doses:
-        part += doses.part(study.vaccine, site)
+        own = doses.part(study.vaccine, site)
+        for source in own.sources:
+            source.is_optional = study.vaccine.optional
+        part += own
+    if study.covid:
+        part += covid.part(study.covid, site)
     if study.observed_expected:
         part += observed_expected.part(study.observed_expected, protocol.given_rates)
     for design in _designs(study):
         part += design.part(study, protocol, form)
+    part += variables.part(study, site, protocol.codes, part, "EVENTS" in form.flat)
     part += Part(targets=["data_notes"])
     return replace(adapted(part, form), context=part.context)
 
@@ -67,9 +112,11 @@ def collect(tables: Tables, study: Study, site: Site, file_notes: Iterable[Note]
         rates.add_results(results, tables, study)
         if study.observed_expected:
             found += observed_expected.add_results(results, tables, study, site)
+        if components.is_asked(study):
+            components.add_results(results, tables, study)
+        prevalence.add_results(results, tables, study)
         add_ledgers(results, tables, study)
-    if study.submission:
-        results.exports = partial(gvdn_tables, study)
+    results.exports = partial(_exports, study)
     messages: dict[str, str] = {}
     for design in _designs(study):
         found += design.add_results(results, tables, study, site)
@@ -78,8 +125,15 @@ def collect(tables: Tables, study: Study, site: Site, file_notes: Iterable[Note]
         estimates.add_results(results)
     if results.tallies:
         results.ledgers.append(ledger_of(results.tallies))
-    notes.add_results(results, [*found, *notes.notes_from(tables, results, study)], messages)
+    notes.add_results(results, [*found, *notes.notes_from(tables, results, study, site)], messages)
     return results
+
+
+def _exports(study: Study, tables: Mapping[str, "pd.DataFrame"]) -> dict[str, "pd.DataFrame"]:
+    from cdm_engine.designs.standardised import standardised_tables
+
+    made = standardised_tables(study, tables) if study.rates else {}
+    return made | dict(gvdn_tables(study, tables) if study.submission else {})
 
 
 def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.DataFrame"]:

@@ -1,6 +1,7 @@
 """Running a study on an instance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.runner import Progress
 from cdm_engine.release.manifest import Manifest, digest
 from cdm_engine.results import Note
+from cdm_engine.study import availability
 from cdm_engine.study.protocol import Protocol, load_protocol
 
 if TYPE_CHECKING:
@@ -40,31 +42,39 @@ def run(
     """Run a study file or preset, and write `out`/local and `out`/share.
 
     With engine="spark", `spark` may be a SparkSession, a master or a Spark Connect address.
+    Each of the site's subpopulations gets the same under `out`/subpopulations.
     Returns the local tables, with true counts, by name. Raises InputError for unusable input.
     """
     limits = Limits(memory_limit, threads)
     protocol = load_protocol(study, site, codes)
     with open_engine(engine, instance, limits, spark) as opened:
-        return _run(protocol, opened, Path(out), report, progress)
+        tables = _run(protocol, opened, Path(out), report, progress)
+        for name in () if protocol.site.subpopulation else protocol.site.subpopulations:
+            own = replace(protocol, site=protocol.site.model_copy(update={"subpopulation": name}))
+            _run(own, opened, Path(out, "subpopulations", name), report, progress)
+        return tables
 
 
 def _run(
     protocol: Protocol, engine: Engine, out: Path, report: bool, progress: Progress | None
 ) -> dict[str, "pd.DataFrame"]:
     form = form_of(engine.instance)
-    design = protocol.study.observed_expected
-    without = ["observed_expected"] if design and design.optional and not form.has_vaccines else []
-    study, site = protocol.study.at_site(protocol.site, without), protocol.site
+    study, without = designs.study_at(engine.instance, protocol, form)
+    site = protocol.site
     part = designs.parts(study, protocol, form)
     notes = discover(engine.instance, part.sources)
-    if without:
+    notes += protocol.notes + availability.notes(study, protocol.codes)
+    if "observed_expected" in without:
         notes.append(Note("no_vaccines"))
     if form.has_population:
         notes.append(Note("population_counts"))
     plan = partial(designs.steps, part, study, site, engine.name)
     with executed("run", engine, out, part, plan, site, progress) as done:
         results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))
-        manifest = _manifest(done, protocol).model_copy(update={"designs_not_run": without})
+        lacking = [v.name for v in study.variables if not study.is_available(v.name)]
+        manifest = _manifest(done, protocol).model_copy(
+            update={"designs_not_run": without, "not_available": lacking}
+        )
         persons = designs.local_tables(done.database, study, site)
         if not report:
             return done.write(results, manifest, None, persons)
@@ -75,9 +85,9 @@ def _run(
 
 def _manifest(done: Execution, protocol: Protocol) -> Manifest:
     study, site = protocol.study, protocol.site
-    site = site.model_copy(
-        update={"name": site.name or site_name(done.database.table("staged_cdm_source"))}
-    )
+    name = site.name or site_name(done.database.table("staged_cdm_source"))
+    name += f" ({site.subpopulation})" if site.subpopulation else ""
+    site = site.model_copy(update={"name": name})
     # Files are known by their names alone: nothing of the machine is shared.
     lists: dict[str, str] = {}
     for path in protocol.code_files:

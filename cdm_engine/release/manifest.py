@@ -40,6 +40,8 @@ class Manifest(BaseModel):
     study: Study | None = None
     designs_not_run: list[str] = []
     """Optional designs for which the site has no data."""
+    not_available: list[str] = []
+    """Outcomes and covariates for which there are no codes, or no table to find them in."""
     study_sha256: str | None = None
     levels: list[int] = []
     end_date: str | None = None
@@ -53,7 +55,7 @@ class Manifest(BaseModel):
 
     def study_at_site(self) -> Study:
         assert self.study is not None, "only the manifest of a run has a study"
-        return self.study.at_site(self.site, self.designs_not_run)
+        return self.study.at_site(self.site, self.designs_not_run).lacking(self.not_available)
 
     def save(self, folder: Path) -> None:
         text = json.dumps(self.model_dump(mode="json"), indent=1, ensure_ascii=False)

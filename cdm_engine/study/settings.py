@@ -13,8 +13,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     StringConstraints,
     ValidationError,
+    ValidationInfo,
 )
 
 from cdm_engine.errors import InputError, suggestion
@@ -82,9 +84,16 @@ def _brand(code: str) -> str:
     return code
 
 
-AgeBands = Annotated[
-    list[Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]], AfterValidator(_age_bands)
-]
+def _beside(name: object, info: ValidationInfo) -> Path:
+    if not isinstance(name, str | Path) or not str(name).strip() or "\0" in str(name):
+        raise ValueError("must be the name of a file")
+    return Path((info.context or {}).get("folder", ""), str(name).replace("\\", "/"))
+
+
+Age = Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]
+AgeBands = Annotated[list[Age], AfterValidator(_age_bands)]
+File = Annotated[Path, BeforeValidator(_beside), PlainSerializer(lambda path: path.name, str)]
+"""Relative to the settings file. A manifest has its name alone: no path leaves the site."""
 Brand = Annotated[str, AfterValidator(_brand)]
 Date = Annotated[date, BeforeValidator(_date)]
 Days = Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS)]
@@ -118,7 +127,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def validate(model: type[Model], data: dict[str, Any], path: Path) -> Model:
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context={"folder": path.parent})
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")

@@ -1,11 +1,19 @@
 """The site file: what differs between sites."""
 
+import csv
+import re
+from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
+from cdm_engine import resources
+from cdm_engine.errors import suggestion
 from cdm_engine.study.cohort import CohortSite
+from cdm_engine.study.covid import CovidSite
+from cdm_engine.study.level3 import Level3Site
 from cdm_engine.study.pregnancy import PregnancySite
 from cdm_engine.study.readiness import ReadinessSite
 from cdm_engine.study.settings import (
@@ -89,6 +97,27 @@ class Threshold(Settings):
     fail_above: Share | None = None
 
 
+class Subpopulation(Settings):
+    op_meanings: Annotated[
+        list[Annotated[list[Text], Field(min_length=1)]], Field(min_length=1, max_length=20)
+    ]
+    unobserved_meanings: list[Text] = []
+
+
+_FolderName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]{1,50}$")]
+
+
+@cache
+def _pandemic_dates() -> dict[str, dict[str, date]]:
+    """By country, from annex 3 of the ACCESS protocol."""
+    lines = (resources.STUDIES / "pandemic-dates.csv").read_text(encoding="utf-8").splitlines()
+    rows = {row.pop("country"): row for row in csv.DictReader(lines)}
+    return {
+        country: {name: date.fromisoformat(day) for name, day in row.items() if day}
+        for country, row in rows.items()
+    }
+
+
 class Site(Settings):
     format: Format = 1
     name: Text | None = None
@@ -106,10 +135,43 @@ class Site(Settings):
     brands: dict[Brand, list[Text]] = {}
     vocabularies: dict[Text, list[Text]] = {}
     thresholds: dict[Text, Threshold] = {}
+    medicine_date: Literal["dispensing", "prescription"] = "dispensing"
+    country: Text | None = None
+    dates: dict[Text, Date] = {}
+    subpopulations: Annotated[dict[_FolderName, Subpopulation], Field(max_length=20)] = {}
+    subpopulation: Text | None = None
+    covid: CovidSite = Field(default_factory=CovidSite)
+    level3: Level3Site = Field(default_factory=Level3Site)
     readiness: ReadinessSite = Field(default_factory=ReadinessSite)
     pregnancy: PregnancySite = Field(default_factory=PregnancySite)
     cohort: CohortSite = Field(default_factory=CohortSite)
     test_negative: TestNegativeSite = Field(default_factory=TestNegativeSite)
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        if self.country and self.country.upper() not in _pandemic_dates():
+            raise ValueError(
+                f"country: dates are known only for {', '.join(_pandemic_dates())}; for "
+                f"'{self.country}', give them under [dates] instead"
+            )
+        if self.subpopulation and self.subpopulation not in self.subpopulations:
+            hint = suggestion(self.subpopulation, self.subpopulations).rstrip(".")
+            raise ValueError(
+                f"subpopulation: there is no [subpopulations.{self.subpopulation}]. {hint}"
+            )
+        if len({name.lower() for name in self.subpopulations}) < len(self.subpopulations):
+            raise ValueError("subpopulations: two names differ only in their letter case")
+        return self
+
+    @property
+    def chosen_subpopulation(self) -> Subpopulation | None:
+        return self.subpopulations.get(self.subpopulation or "")
+
+    def date_of(self, day: str) -> date | None:
+        """A date, or the name of one of the site's, such as first_case."""
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", day):
+            return date.fromisoformat(day)
+        return (_pandemic_dates().get((self.country or "").upper(), {}) | self.dates).get(day)
 
 
 def load_site(path: Path | None) -> Site:

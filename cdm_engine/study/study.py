@@ -1,18 +1,22 @@
 """The study file: what is the same at every site."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cdm_engine import resources
-from cdm_engine.errors import InputError
+from cdm_engine.errors import InputError, suggestion
+from cdm_engine.results import ALL
 from cdm_engine.study.cohort import Cohort
+from cdm_engine.study.covid import Covid
 from cdm_engine.study.pregnancy import Pregnancy
+from cdm_engine.study.rates import Rates
 from cdm_engine.study.readiness import Readiness
 from cdm_engine.study.self_controlled import SelfControlled
 from cdm_engine.study.settings import (
+    Age,
     AgeBands,
     Brand,
     Date,
@@ -27,9 +31,21 @@ from cdm_engine.study.settings import (
 )
 from cdm_engine.study.site import Site
 from cdm_engine.study.test_negative import TestNegative
+from cdm_engine.study.variables import (
+    COVID_CONCEPTS,
+    PREGNANCY,
+    Algorithm,
+    Covariate,
+    Definition,
+    Group,
+    Tags,
+    written_out,
+)
 
 MAX_OUTCOMES = 1_000
 MAX_TABLES = 50
+MAX_FLAGS = 60
+BROAD = "_BROAD"
 BACKGROUND = "(background)"
 """The name of the table of rates that observed versus expected makes for itself."""
 
@@ -37,14 +53,50 @@ BACKGROUND = "(background)"
 DESIGNS = ("self_controlled", "cohort", "test_negative", "pregnancy", "readiness")
 
 
+CodedTable = Literal[
+    "EVENTS", "MEDICINES", "VACCINES", "PROCEDURES", "MEDICAL_OBSERVATIONS", "SURVEY_OBSERVATIONS"
+]
+_COVID_VACCINES = {"atc": ["J07BX03", "J07BN"], "types": ["COVID-19", "COVID19", "COVID"]}
+
+
+class Variable(NamedTuple):
+    """Anything that is found by codes."""
+
+    kind: Literal["outcome", "covariate", "covid"]
+    name: str
+    definition: Definition
+    tags: Sequence[str]
+
+    @property
+    def place(self) -> str:
+        return f"{self.kind}{'s' * (self.kind != 'covid')}.{self.name}"
+
+
 class Population(Settings):
     lookback_days: Days = 365
     max_gap_days: Days = 0
+    birth_allowance_days: Days = 0
+    spell: Literal["all", "first_vaccination"] = "all"
+    min_age: Age = 0
+    max_age: Age | None = None
+
+    @model_validator(mode="after")
+    def _ages_are_in_order(self) -> Self:
+        if self.max_age is not None and self.max_age < self.min_age:
+            raise ValueError("max_age is below min_age")
+        return self
+
+    @property
+    def has_age_limits(self) -> bool:
+        return self.min_age > 0 or self.max_age is not None
 
 
 class Codes(Settings):
     files: list[Text] = []
     vocabularies: dict[Text, list[Text]] = {}
+    tables: list[CodedTable] = ["EVENTS"]
+    other_names: dict[Text, list[Text]] = {}
+    optional: Flag = False
 
 
 class Events(Settings):
@@ -59,10 +111,12 @@ class Events(Settings):
 class Outcome(Settings):
     label: Text | None = None
     concepts: list[Text] = []
-    tags: Annotated[list[Literal["narrow", "possible"]], Field(min_length=1)] = ["narrow"]
+    tags: Tags = ["narrow"]
     recurrence: Literal["first", "washout", "episode"] = "washout"
     washout_days: Days | None = None
     pause_follow_up: Flag = False
+    with_broad: Flag = False
+    negative_control: Flag = False
 
     @model_validator(mode="before")
     @classmethod
@@ -76,14 +130,6 @@ class Outcome(Settings):
         return self.recurrence == "first" or self.pause_follow_up
 
 
-class Rates(Settings):
-    name: Text = "rates"
-    period: Literal["year", "quarter", "month", "week", "all"] = "year"
-    age_bands: AgeBands = []
-    start: Date | None = None
-    end: Date | None = None
-
-
 class Vaccine(Settings):
     atc: list[Text] = []
     types: list[Text] = []
@@ -91,6 +137,7 @@ class Vaccine(Settings):
     start: Date | None = None
     max_doses: Annotated[int, Field(strict=True, ge=1, le=99)] = 99
     brands: dict[Brand, list[Text]] | None = None
+    optional: Flag = False
 
     @model_validator(mode="after")
     def _names_a_vaccine(self) -> Self:
@@ -129,7 +176,11 @@ class Study(Settings):
     population: Population = Field(default_factory=Population)
     codes: Codes = Field(default_factory=Codes)
     events: Events = Field(default_factory=Events)
+    algorithms: Annotated[dict[Text, Algorithm], Field(max_length=MAX_OUTCOMES)] = {}
     outcomes: Annotated[dict[Text, Outcome], Field(max_length=MAX_OUTCOMES)] = {}
+    covariates: Annotated[dict[Text, Covariate], Field(max_length=MAX_OUTCOMES)] = {}
+    populations: dict[Text, Group] = {}
+    covid: Covid | None = None
     rates: Annotated[list[Rates], Field(max_length=MAX_TABLES)] = []
     vaccine: Vaccine | None = None
     observed_expected: ObservedExpected | None = None
@@ -139,14 +190,95 @@ class Study(Settings):
     test_negative: Annotated[list[TestNegative], Field(max_length=MAX_TABLES)] = []
     pregnancy: Pregnancy | None = None
     readiness: Readiness | None = None
+    _not_available: frozenset[str] = PrivateAttr(frozenset())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_vaccine(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("test_negative") and not data.get("vaccine"):
+            return data | {"vaccine": _COVID_VACCINES}
+        return data
+
+    @field_validator("outcomes")
+    @classmethod
+    def _add_broad(cls, outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
+        twins = {
+            name + BROAD: outcome.model_copy(
+                update={
+                    "label": f"{outcome.label or name}, broad",
+                    "concepts": outcome.concepts or [name],
+                    "tags": ["narrow", "possible"],
+                    "with_broad": False,
+                }
+            )
+            for name, outcome in outcomes.items()
+            if outcome.with_broad and name + BROAD not in outcomes
+        }
+        return outcomes | twins
 
     @property
     def designs(self) -> list[str]:
         return [name for name in DESIGNS if getattr(self, name)]
 
     @property
+    def uses_types(self) -> bool:
+        """Whether the records' meanings are sorted into patient types."""
+        by_design = self.covid or self.test_negative or any(t.components for t in self.rates)
+        return bool(self.events.uses_types or by_design)
+
+    @property
     def uses_doses(self) -> bool:
-        return bool(self.vaccine and (self.observed_expected or set(self.designs) - {"pregnancy"}))
+        by_dose = self.observed_expected or set(self.designs) - {"pregnancy"}
+        return bool(self.vaccine and (by_dose or self._selects_by_dose))
+
+    @property
+    def _selects_by_dose(self) -> bool:
+        groups = self.groups.values()
+        return self.population.spell != "all" or any(g.vaccinated is not None for g in groups)
+
+    @property
+    def groups(self) -> dict[str, Group]:
+        """The populations of the tables of rates. A covariate's name stands for those with it."""
+        names = (name for table in self.rates for name in table.populations)
+        return {
+            name: self.populations.get(name, Group(all_of=[] if name == ALL else [name]))
+            for name in names
+        }
+
+    @property
+    def variables(self) -> list[Variable]:
+        def define(names: Sequence[str]) -> Definition:
+            return written_out(names, self.algorithms)
+
+        found = [
+            Variable("outcome", name, define(self.concepts_of(name)), outcome.tags)
+            for name, outcome in self.outcomes.items()
+        ]
+        found += [
+            Variable("covariate", name, define(covariate.concepts or [name]), covariate.tags)
+            for name, covariate in self.covariates.items()
+        ]
+        if self.covid:
+            own = [("diagnoses", ["narrow"]), ("respiratory", ["narrow", "possible"])]
+            found += [
+                Variable("covid", key, define(getattr(self.covid, key)), tags)
+                for key, tags in own
+                if getattr(self.covid, key)
+            ]
+        return found
+
+    def is_available(self, name: str) -> bool:
+        """False for an outcome, covariate or population that this site's run cannot find."""
+        parts = self.populations[name].covariates if name in self.populations else [name]
+        return self._not_available.isdisjoint(parts)
+
+    def lacking(self, names: Iterable[str]) -> "Study":
+        copy = self.model_copy()
+        copy._not_available = frozenset(names)
+        return copy
+
+    def outcomes_of(self, table: Rates) -> list[str]:
+        return [name for name in self.outcomes if name in (table.outcomes or self.outcomes)]
 
     @property
     def sections(self) -> list[Section]:
@@ -195,6 +327,53 @@ class Study(Settings):
             section.check(self)
         return self
 
+    @model_validator(mode="after")
+    def _variables_can_be_made(self) -> Self:
+        for variable in self.variables:
+            definition = variable.definition
+            for concept in definition.every_concept:
+                if concept in COVID_CONCEPTS and (not self.covid or variable.kind == "covid"):
+                    raise ValueError(f"{variable.place}: {concept} is made by a [covid] section")
+                if self.covid and self.covid.scale == "cvm" and COVID_CONCEPTS.get(concept) == 5:
+                    raise ValueError(f'{variable.place}: the scale "cvm" has four levels')
+            if variable.kind == "covid" and definition.pairings:
+                raise ValueError(f"{variable.place} cannot use an algorithm with two groups")
+            if PREGNANCY in definition.every_concept and not (
+                self.pregnancy and variable.kind == "covariate" and PREGNANCY in definition.concepts
+            ):
+                raise ValueError(
+                    f"{variable.place}: {PREGNANCY} is a concept for covariates, and needs a "
+                    "[pregnancy] section"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _tables_name_what_exists(self) -> Self:
+        for name, group in self.populations.items():
+            if name == ALL or name in self.covariates or name in self.outcomes:
+                raise ValueError(f"populations.{name}: that name is taken")
+            _require_known(f"populations.{name}", "covariate", group.covariates, self.covariates)
+            if group.after_covid is not None and not self.covid:
+                raise ValueError(f"populations.{name}.after_covid needs a [covid] section")
+        for table in self.rates:
+            place = f"[[rates]] '{table.name}'"
+            _require_known(place, "outcome", table.outcomes, self.outcomes)
+            _require_known(place, "covariate", table.prevalence, self.covariates)
+            known = [ALL, *self.populations, *self.covariates]
+            _require_known(place, "population", table.populations, known)
+        if self._selects_by_dose and not self.vaccine:
+            raise ValueError("choosing a spell or a population by vaccination needs [vaccine]")
+        if len({name for group in self.groups.values() for name in group.covariates}) > MAX_FLAGS:
+            raise ValueError(f"the populations may use at most {MAX_FLAGS} covariates")
+        with_components = [table for table in self.rates if table.components]
+        if with_components[1:] or any(table.populations for table in with_components):
+            raise ValueError("one [[rates]] table may have components, and it has no populations")
+        if self.submission and (self.rates[0].phases or self.rates[0].populations):
+            raise ValueError(
+                'submission = "gvdn" needs a first table without phases or populations'
+            )
+        return self
+
     @property
     def rate_tables(self) -> list[Rates]:
         """A study with outcomes and no table gets them by year."""
@@ -213,15 +392,27 @@ class Study(Settings):
             ]
             design = design.model_copy(update=bands) if design else None
         end = self.end
-        if without and rates and all(table.end for table in rates):
+        if "observed_expected" in without and rates and all(table.end for table in rates):
             end = max(table.end for table in rates if table.end)
-        return self.model_copy(update={"rates": rates, "observed_expected": design, "end": end})
+        changes: dict[str, Any] = {"rates": rates, "observed_expected": design, "end": end}
+        return self.model_copy(
+            update=changes | ({"covariates": {}} if "covariates" in without else {})
+        )
 
     def concepts_of(self, outcome: str) -> list[str]:
         return self.outcomes[outcome].concepts or [outcome]
 
     def label_of(self, outcome: str) -> str:
-        return self.outcomes[outcome].label or outcome
+        """Of an outcome, or else of a covariate or population."""
+        known = (self.outcomes, self.covariates, self.populations)
+        return next((own[outcome].label for own in known if outcome in own), None) or outcome
+
+
+def _require_known(place: str, what: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            hint = suggestion(name, known).rstrip(".?") if known else "Add one"
+            raise ValueError(f"{place} names the {what} '{name}', which the study lacks. {hint}")
 
 
 def presets() -> list[str]:

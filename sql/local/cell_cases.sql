@@ -8,7 +8,7 @@ SELECT
 FROM placed_cases
 INNER JOIN table_slices USING (slice_start)
 INNER JOIN table_ages USING (table_name, first_age)
-INNER JOIN code_counts USING (outcome, code_number)
+LEFT JOIN code_counts USING (outcome, code_number)
 WHERE
     table_name = {{ table | literal }}
     AND outcome = {{ outcome | literal }}

@@ -32,7 +32,7 @@ WITH story AS (
     UNION ALL
 
     SELECT 3, 'spell', spell_start_date, spell_end_date, COALESCE(
-        'No follow-up: ' || LOWER(step),
+        'No follow-up: ' || CASE WHEN exclusion = 9 THEN 'another spell was chosen' ELSE LOWER(step) END,
         'Periods merged across gaps of up to ' || max_gap_days || ' days'
     )
     FROM person_spells
@@ -46,12 +46,17 @@ WITH story AS (
         'Entry ', CASE
             WHEN spell.start_date = spell.birth_date THEN 'at birth'
             WHEN spell.start_date = study_window.start_date THEN 'at the start of the study'
+{% if study.population.min_age %}
+            WHEN spell.start_date > spell_start_date + lookback_days OR spell_start_date <= spell.birth_date + birth_allowance_days
+                THEN 'on reaching the lowest age'
+{% endif %}
             ELSE 'after a look-back of ' || lookback_days || ' days'
         END,
         '; exit ', CASE
             WHEN spell.end_date = death_date THEN 'at death'
             WHEN spell.end_date = data_end_date THEN 'at the end of the data'
             WHEN spell.end_date = study_window.end_date THEN 'at the end of the study'
+            WHEN spell.end_date < spell_end_date THEN 'at the highest age'
             ELSE 'at the end of observation'
         END,
         '; ', spell.end_date - spell.start_date + 1, ' days'
@@ -105,6 +110,22 @@ WITH story AS (
         end_date - start_date + 1, ' days of follow-up are taken away by an earlier record'
     )
     FROM lost_intervals
+    WHERE person_id = {{ id }}
+{% endif %}
+{% if study.covid %}
+
+    UNION ALL
+
+    SELECT 6, 'COVID-19', start_date, NULL, 'An episode of severity ' || severity
+    FROM covid_episodes
+    WHERE person_id = {{ id }}
+{% endif %}
+{% if study.covariates %}
+
+    UNION ALL
+
+    SELECT 6, 'covariate', start_date, end_date, covariate || ' holds'
+    FROM covariate_intervals
     WHERE person_id = {{ id }}
 {% endif %}
 {% if study.uses_doses %}

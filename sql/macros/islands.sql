@@ -1,41 +1,48 @@
 {#
   Merges the intervals of `relation` (person_id, start_date, end_date) that have at most
-  `gap_days` uncovered days between them. Defines the CTE `islands`.
+  `gap_days` uncovered days between them, apart for each value of `key` if one is given. Defines the CTE `islands`.
 #}
-{% macro islands(relation, gap_days) -%}
+{% macro islands(relation, gap_days, key=none) -%}
+{% set keys = "person_id, " ~ key if key else "person_id" %}
+{% set own %}person_id,{% if key %}{{ "\n        " ~ key }},{% endif %}{% endset %}
 -- If even a person's latest start is within reach of the earliest end, all is one island. That
 -- is true of most persons, and saves sorting their intervals.
 extents AS (
     SELECT
-        person_id,
+        {{ own }}
         MIN(start_date) AS start_date,
         MAX(end_date) AS end_date,
         DATE_DIFF('day', MIN(end_date), MAX(start_date)) - 1 <= MIN({{ gap_days }}) AS is_one_island
     FROM {{ relation }}
-    GROUP BY person_id
+    GROUP BY {{ keys }}
 ),
 
 reached AS (
     SELECT
-        person_id,
+        {{ own }}
         start_date,
         end_date,
         {{ gap_days }} AS gap_days,
         MAX(end_date) OVER (
-            PARTITION BY person_id ORDER BY start_date, end_date
+            PARTITION BY {{ keys }} ORDER BY start_date, end_date
             ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
         ) AS reached_date
     FROM {{ relation }}
-    WHERE person_id IN (
-        SELECT extents.person_id
+    WHERE EXISTS (
+        SELECT 1
         FROM extents
-        WHERE NOT extents.is_one_island
+        WHERE
+            NOT extents.is_one_island
+            AND extents.person_id = {{ relation }}.person_id
+{% if key %}
+            AND extents.{{ key }} = {{ relation }}.{{ key }}
+{% endif %}
     )
 ),
 
 opened AS (
     SELECT
-        person_id,
+        {{ own }}
         end_date,
         -- The latest start that nothing before it reaches. Rows with the same dates are
         -- peers in this frame, so their order does not matter.
@@ -44,22 +51,22 @@ opened AS (
                 WHEN reached_date IS NULL THEN start_date
                 WHEN DATE_DIFF('day', reached_date, start_date) - 1 > gap_days THEN start_date
             END
-        ) OVER (PARTITION BY person_id ORDER BY start_date, end_date) AS island_start_date
+        ) OVER (PARTITION BY {{ keys }} ORDER BY start_date, end_date) AS island_start_date
     FROM reached
 ),
 
 islands AS (
     SELECT
-        person_id,
+        {{ own }}
         island_start_date AS start_date,
         MAX(end_date) AS end_date
     FROM opened
-    GROUP BY person_id, island_start_date
+    GROUP BY {{ keys }}, island_start_date
 
     UNION ALL
 
     SELECT
-        person_id,
+        {{ own }}
         start_date,
         end_date
     FROM extents

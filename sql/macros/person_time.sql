@@ -4,8 +4,8 @@
   of the calendar or, with `since`, of the days since that column's date (window_days).
   Continues a WITH, and ends the step.
 #}
-{% macro person_time(relation, keys=[], since=none) -%}
-{% set axis = "window_days" if since else "calendar" %}
+{% macro person_time(relation, keys=[], since=none, calendar="calendar") -%}
+{% set axis = "window_days" if since else calendar %}
 {% set strata = keys + ["sex", "first_age"] %}
 -- An interval is cut only where the person changes age band.
 pieces AS (
@@ -55,8 +55,8 @@ slice_changes AS (
     INNER JOIN window_days
         ON DATE_DIFF('day', changes.origin_date, changes.change_date) = window_days.day_number
 {% else %}
-    INNER JOIN calendar
-        ON changes.change_date = calendar.calendar_date
+    INNER JOIN {{ calendar }}
+        ON changes.change_date = {{ calendar }}.calendar_date
 {% endif %}
     GROUP BY ALL
 ),

@@ -17,6 +17,16 @@
     INNER JOIN table_ages
         ON {{ slices }}.table_name = table_ages.table_name
         AND fine.first_age = table_ages.first_age
+{% if "outcome" in keys %}
+    INNER JOIN table_outcomes
+        ON {{ slices }}.table_name = table_outcomes.table_name
+        AND fine.outcome = table_outcomes.outcome
+{% endif %}
+{% if "population" in keys %}
+    INNER JOIN table_populations
+        ON {{ slices }}.table_name = table_populations.table_name
+        AND fine.population = table_populations.population
+{% endif %}
     CROSS JOIN (VALUES (FALSE), (TRUE)) AS sexes (is_total)
     WHERE {{ slices }}.table_name {{ tables }}
     GROUP BY ALL
@@ -74,7 +84,7 @@ strata AS (
 {{ roll_up("common_facts", keys, ["person_days"], slices, tables) }}
 ),
 
--- Every outcome has a row in every stratum: a zero is a result too.
+-- Each of its outcomes has a row in every stratum: a zero is a result too.
 counts AS (
     SELECT
         strata.table_name,
@@ -90,7 +100,8 @@ counts AS (
         COALESCE(own.cases, 0) AS cases,
         strata.person_days - COALESCE(own.lost_days, 0) AS person_days
     FROM strata
-    CROSS JOIN outcomes
+    INNER JOIN table_outcomes AS outcomes
+        ON strata.table_name = outcomes.table_name
     CROSS JOIN (SELECT DISTINCT patient_type FROM patient_types) AS reported_types
     LEFT JOIN own
         ON outcomes.outcome = own.outcome
@@ -102,13 +113,17 @@ counts AS (
 {%- endmacro %}
 
 {# The rows of a table of rates. Its grand total stands even if nobody was followed. #}
-{% macro rate_rows(tables) -%}
+{% macro rate_rows(tables, by_population=false) -%}
+{% if by_population %}
+WITH {{ stratum_counts("population_time", "lost_population_time", "population_cases", "table_slices", tables, ["population"]) }}
+{% else %}
 WITH {{ stratum_counts("followed_time", "lost_time", "placed_cases", "table_slices", tables) }}
+{% endif %}
 
 SELECT
     table_name AS "table",
     outcome,
-    'all' AS population,
+    {{ "population" if by_population else "'all' AS population" }},
     patient_type,
     period,
     period_days,
@@ -122,8 +137,8 @@ UNION ALL
 
 SELECT DISTINCT
     table_periods.table_name AS "table",
-    outcomes.outcome,
-    'all' AS population,
+    table_outcomes.outcome,
+    {{ "table_populations.population" if by_population else "'all' AS population" }},
     patient_types.patient_type,
     'all' AS period,
     0 AS period_days,
@@ -132,9 +147,17 @@ SELECT DISTINCT
     0 AS cases,
     0 AS person_days
 FROM table_periods
-CROSS JOIN outcomes
+INNER JOIN table_outcomes
+    ON table_periods.table_name = table_outcomes.table_name
+{% if by_population %}
+INNER JOIN table_populations
+    ON table_periods.table_name = table_populations.table_name
+{% endif %}
 CROSS JOIN patient_types
 ANTI JOIN strata
     ON table_periods.table_name = strata.table_name
+{% if by_population %}
+    AND table_populations.population = strata.population
+{% endif %}
 WHERE table_periods.table_name {{ tables }}
 {%- endmacro %}

@@ -3,6 +3,10 @@
 WITH edges AS (
     SELECT first_age FROM age_bands
     UNION
+    SELECT last_age + 1 AS first_age
+    FROM age_bands
+    WHERE last_age < 999
+    UNION
     SELECT 0 AS first_age
 )
 

@@ -12,4 +12,10 @@ FROM (
     (4, 'No usable observation period'),
     (5, 'Not observed alive in the study period'),
     (6, 'Observation ends within the look-back')
+{%- if study.population.has_age_limits %},
+    (7, 'Never followed within the age limits')
+{%- endif %}
+{%- if study.population.spell == "first_vaccination" %},
+    (8, 'First vaccinated within the look-back')
+{%- endif +%}
 ) AS steps (step_number, step)

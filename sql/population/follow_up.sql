@@ -1,6 +1,6 @@
 -- follow_up
 -- Grain: one row per person_id and start_date; a person's rows never overlap.
--- Rule:  the days on which a person is in the study. Both ends count, and every spell counts.
+-- Rule:  the days on which a person is in the study. Both ends count.
 -- View:  a filter.
 SELECT
     person_id,

@@ -1,20 +1,20 @@
 {% from "macros/keys.sql" import code_key, keeps_case, vocabulary_key %}
 -- code_keys
--- Grain: one row per outcome, listed code and name of its vocabulary in the data.
+-- Grain: one row per code_set, listed code and name of its vocabulary in the data.
 -- Rule:  codes match within their vocabulary, ignoring dots, spaces and letter case (Read codes
 --        keep their case). Another vocabulary counts only if vocabulary_names says so.
 WITH listed AS (
     SELECT
-        outcome_concepts.outcome,
+        code_sets.code_set,
         codes.vocabulary,
         codes.code,
         codes.is_prefix,
         codes.tag = 'exclude' AS is_exclusion,
         {{ vocabulary_key("codes.vocabulary") }} AS listed_key
     FROM codes
-    INNER JOIN outcome_concepts
-        ON codes.concept = outcome_concepts.concept
-        AND codes.tag IN (outcome_concepts.tag, 'exclude')
+    INNER JOIN code_sets
+        ON codes.concept = code_sets.concept
+        AND codes.tag IN (code_sets.tag, 'exclude')
 ),
 
 names_in_data AS (
@@ -30,7 +30,7 @@ names_in_data AS (
 )
 
 SELECT DISTINCT
-    listed.outcome,
+    listed.code_set,
     listed.vocabulary,
     listed.code,
     listed.is_prefix,

@@ -20,13 +20,20 @@ WITH notes AS (
             WHEN persons.person_id IS NULL THEN 'period_of_unknown_person'
             WHEN periods.op_start_date IS NULL OR periods.is_unreadable THEN 'period_without_dates'
             WHEN periods.op_end_date < periods.op_start_date THEN 'period_ends_before_start'
+{% if site.subpopulation %}
+            WHEN known.meaning IS NULL THEN 'period_of_other_meaning'
+{% endif %}
         END AS note,
         '' AS subject,
         periods.records
     FROM staged_observation_periods AS periods
     LEFT JOIN persons
         ON periods.person_id = persons.person_id
-{% if study.outcomes %}
+{% if site.subpopulation %}
+    LEFT JOIN (SELECT DISTINCT meaning FROM period_sets) AS known
+        ON LOWER(periods.op_meaning) = known.meaning
+{% endif %}
+{% if "EVENTS" in sources %}
 
     UNION ALL
 
@@ -50,6 +57,53 @@ WITH notes AS (
     ANTI JOIN meanings
         ON event_records.meaning = meanings.meaning
 {% endif %}
+{% endif %}
+{% if "MEDICINES" in sources %}
+
+    UNION ALL
+
+    SELECT
+        'medicine_without_code' AS note,
+        '' AS subject,
+        records
+    FROM medicine_records
+    WHERE NOT has_code
+{% endif %}
+{% if study.covariates %}
+
+    UNION ALL
+
+    SELECT
+        'record_without_date' AS note,
+        CONCAT('covariate ', covariate) AS subject,
+        records
+    FROM covariate_records
+    WHERE record_date IS NULL
+{% endif %}
+{% if has_tests %}
+
+    UNION ALL
+
+    SELECT
+        'test_without_result' AS note,
+        '' AS subject,
+        1 AS records
+    FROM covid_observations
+    WHERE kind = 'test' AND (is_positive IS NULL OR record_date IS NULL OR person_id IS NULL)
+{% endif %}
+{% if study.covid %}
+
+    UNION ALL
+
+    SELECT
+        'notification_too_early' AS note,
+        '' AS subject,
+        1 AS records
+    FROM covid_evidence
+    CROSS JOIN covid_settings
+    WHERE covid_evidence.kind = 'notification' AND COALESCE(covid_evidence.record_date < covid_settings.first_date, TRUE)
+{% endif %}
+{% if study.outcomes %}
 
     UNION ALL
 
@@ -70,12 +124,14 @@ WITH notes AS (
 
     SELECT
         'longer_than_exact_code' AS note,
-        matched_codes.outcome AS subject,
-        event_records.records
-    FROM event_records
+        outcomes.outcome AS subject,
+        coded_records.records
+    FROM coded_records
     INNER JOIN matched_codes
-        ON event_records.vocabulary_key = matched_codes.vocabulary_key
-        AND event_records.code_key = matched_codes.code_key
+        ON coded_records.vocabulary_key = matched_codes.vocabulary_key
+        AND coded_records.code_key = matched_codes.code_key
+    INNER JOIN outcomes
+        ON CONCAT('outcome: ', outcomes.outcome) = matched_codes.code_set
     WHERE NOT matched_codes.is_match
 {% endif %}
 )

@@ -1,6 +1,8 @@
 {% from "macros/keys.sql" import code_key, vocabulary_key %}
+{% from "macros/stems.sql" import is_candidate, join_stems, stem, stems with context %}
 {% from "macros/text.sql" import clean %}
-{% set has_meaning = study.events.uses_types or site.excluded_meanings %}
+{% set has_meaning = "meaning_of_event" in event_columns %}
+{% set has_origin = "origin_of_event" in event_columns %}
 {% set by_length = has_meaning and site.inpatient_min_days is not none %}
 {% set has_stays = study.events.bundle_stays %}
 -- event_records
@@ -9,15 +11,7 @@
 --        begins like a listed one{{ ", or if it is part of a hospital stay" if has_stays }}.
 --        The rest collapse into counts, so every record is still accounted for.
 -- Joins: as written. The size of a file is not known beforehand, and it is the large side.
-WITH shortest AS (
-    SELECT LEAST(MIN(LENGTH(code_key)), 3) AS stem_length FROM code_keys
-),
-
-stems AS (
-    SELECT DISTINCT UPPER(LEFT(code_keys.code_key, shortest.stem_length)) AS stem
-    FROM code_keys
-    CROSS JOIN shortest
-),
+WITH {{ stems("EVENTS") }},
 
 {% if by_length %}
 -- Where the meaning gives no patient type, the length of the contact does.
@@ -31,6 +25,9 @@ typed AS (
         events.end_date_record,
         events.event_code,
         events.event_record_vocabulary,
+{% if has_origin %}
+        events.origin_of_event,
+{% endif %}
         CASE
             WHEN meanings.is_excluded OR meanings.record_type <> '99' THEN events.meaning_of_event
             WHEN events.end_date_record >= events.start_date_record + {{ site.inpatient_min_days | literal }}
@@ -47,9 +44,8 @@ typed AS (
 stemmed AS (
     SELECT
         events.*,
-        UPPER(LEFT(events.event_code, shortest.stem_length)) AS stem
+        {{ stem("events.event_code") }} AS stem
     FROM {{ "typed" if by_length else "staged_events" }} AS events
-    CROSS JOIN shortest
 ),
 
 marked AS (
@@ -60,13 +56,9 @@ marked AS (
 {% else %}
         FALSE AS is_stay,
 {% endif %}
-        -- A stem with a dot or any padding in it says too little, so its record is kept.
-        (
-            stems.stem IS NOT NULL OR stemmed.stem > '[' OR CONTAINS(stemmed.stem, '.') OR CONTAINS(stemmed.stem, ' ')
-        ) AS is_candidate
+        {{ is_candidate() | indent(8) }}
     FROM stemmed
-    LEFT JOIN stems
-        ON stemmed.stem = stems.stem
+    {{ join_stems() | indent(4) }}
 {% if has_stays %}
     -- A stay of one day cannot move any date: what follows it starts on that same day.
     LEFT JOIN meanings
@@ -89,6 +81,9 @@ sifted AS (
 {% endif %}
         COALESCE(event_code NOT IN ({{ missing_words | map("literal") | join(", ") }}), FALSE) AS has_code,
         CASE WHEN is_candidate THEN event_code END AS event_code,
+{% if has_origin %}
+        CASE WHEN is_candidate THEN origin_of_event END AS origin_of_event,
+{% endif %}
         CASE WHEN is_candidate OR is_stay THEN person_id END AS person_id,
         CASE WHEN is_candidate OR is_stay THEN start_date_record END AS record_date,
         CAST(SUM(records) AS BIGINT) AS records
@@ -101,14 +96,6 @@ trimmed AS (
         *,
         {{ clean("event_code") | indent(8) }} AS code
     FROM sifted
-),
-
-vocabularies AS (
-    SELECT
-        vocabulary_key,
-        BOOL_OR(keeps_case) AS keeps_case
-    FROM code_keys
-    GROUP BY vocabulary_key
 )
 
 SELECT
@@ -124,11 +111,16 @@ SELECT
     {{ code_key("trimmed.code", "vocabularies.keeps_case") | indent(4) }} AS code_key,
     {{ clean("trimmed.person_id") | indent(4) }} AS person_id,
     {{ clean("trimmed.event_record_vocabulary") | indent(4) }} AS vocabulary,
+{% if has_origin %}
+    {{ clean("trimmed.origin_of_event") | indent(4) }} AS origin,
+{% else %}
+    CAST(NULL AS VARCHAR) AS origin,
+{% endif %}
 {% if has_meaning %}
     LOWER({{ clean("trimmed.meaning_of_event") | indent(4) }}) AS meaning
 {% else %}
     CAST(NULL AS VARCHAR) AS meaning
 {% endif %}
 FROM trimmed
-LEFT JOIN vocabularies
+LEFT JOIN listed_vocabularies AS vocabularies
     ON {{ vocabulary_key("TRIM(trimmed.event_record_vocabulary)") }} = vocabularies.vocabulary_key

@@ -1,5 +1,5 @@
 -- matched_codes
--- Grain: one row per outcome and distinct code in the data that begins with one of its codes.
+-- Grain: one row per code_set and distinct code in the data that begins with one of its codes.
 -- Rule:  a prefix code takes every code that begins with it; an exact code takes only itself, and
 --        a longer one is a near miss. A code tagged exclude takes its matches away. The longest
 --        listed code gets the credit. Matching is by equality on the lengths in use.
@@ -7,7 +7,7 @@ WITH found AS (
     SELECT DISTINCT
         vocabulary_key,
         code_key
-    FROM event_records
+    FROM coded_records
     WHERE code_key IS NOT NULL
 ),
 
@@ -31,7 +31,7 @@ beginnings AS (
 
 pairs AS (
     SELECT
-        code_keys.outcome,
+        code_keys.code_set,
         code_keys.vocabulary,
         code_keys.code,
         code_keys.is_exclusion,
@@ -49,7 +49,7 @@ ranked AS (
     SELECT
         *,
         ROW_NUMBER() OVER (
-            PARTITION BY outcome, vocabulary_key, code_key
+            PARTITION BY code_set, vocabulary_key, code_key
             ORDER BY is_match DESC, is_exclusion DESC, LENGTH(beginning) DESC, vocabulary ASC, code ASC
         ) AS preference
     FROM pairs
@@ -57,7 +57,7 @@ ranked AS (
 )
 
 SELECT
-    outcome,
+    code_set,
     vocabulary_key,
     code_key,
     is_match,

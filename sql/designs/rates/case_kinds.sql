@@ -1,3 +1,4 @@
+{% set has_components = study.rates | selectattr("components") | list %}
 -- case_kinds
 -- Grain: one row per distinct combination of its columns, with its number of cases.
 -- Rule:  cases that every result table counts alike. One illness can be a case of several patient
@@ -15,11 +16,24 @@ WITH illnesses AS (
         '' AS profile,
         -1 AS window_slice_start,
 {% endif %}
+{% if study.groups %}
+        MIN(placed.state) AS state,
+{% endif %}
+{% if has_components %}
+        COALESCE(MIN(components.component_bits), 0) AS component_bits,
+{% endif %}
         CAST(SUM(
             CASE WHEN placed.patient_type IN ('all', '99') THEN 1 ELSE 1 << CAST(placed.patient_type AS INTEGER) END
         ) AS BIGINT) AS patient_type_bits,
         COALESCE(MIN(CASE WHEN placed.patient_type IN ('all', '5') THEN placed.code_number END), 0) AS code_number
-    FROM placed_cases AS placed
+    FROM {{ "state_cases" if study.groups else "placed_cases" }} AS placed
+{% if has_components %}
+    LEFT JOIN case_components AS components
+        ON placed.outcome = components.outcome
+        AND placed.patient_type IN ('all', '5')
+        AND placed.person_id = components.person_id
+        AND placed.case_date = components.case_date
+{% endif %}
 {% if study.observed_expected %}
     LEFT JOIN exposed_cases AS exposed
         ON placed.outcome = exposed.outcome

@@ -1,6 +1,25 @@
 {% from "macros/stratum_counts.sql" import rate_rows %}
 -- rate_counts
--- Grain: one row per table, outcome, patient_type, period, sex and age_band in which anyone
---        was followed, with totals ('all') over period, sex and age.
+-- Grain: one row per table, outcome, population, patient_type, period, sex and age_band in which
+--        anyone was followed, with totals ('all') over period, sex and age.
 -- Rule:  an outcome's days at risk are the common ones less those that its own records take away.
+{% if not study.groups %}
 {{ rate_rows("<> '(background)'") }}
+{% else %}
+{{ rate_rows("IN (SELECT whole_tables.table_name FROM whole_tables)") }}
+
+UNION ALL
+
+SELECT
+    "table",
+    outcome,
+    population,
+    patient_type,
+    period,
+    period_days,
+    sex,
+    age_band,
+    cases,
+    person_days
+FROM population_rate_counts
+{% endif %}

@@ -1,0 +1,89 @@
+"""The component analysis: how many of an outcome's cases each kind of contact identifies."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cdm_engine.designs.design import Part, in_order
+from cdm_engine.designs.outcomes import COMBINED, UNKNOWN
+from cdm_engine.designs.rates import PER
+from cdm_engine.pipeline.database import Tables
+from cdm_engine.pipeline.steps import settings_step
+from cdm_engine.results import (
+    ALL,
+    Coarse,
+    Count,
+    Derived,
+    Key,
+    Results,
+    ResultTable,
+    Role,
+    Split,
+    View,
+    same,
+)
+from cdm_engine.study.site import PATIENT_TYPES
+from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OTHER = "other"
+_BITS = {name: 1 << int(code) for name, code in PATIENT_TYPES.items()} | {_OTHER: 1}
+_ROLES: dict[str, Role] = {
+    "outcome": Key(),
+    "component": Key(),
+    "identified": Count(),
+    "identified_alone": Count(),
+    "persons": Coarse(),
+    **dict.fromkeys(("risk", "lower", "upper"), Derived(("identified", "persons"))),
+}
+
+
+def is_asked(study: Study) -> bool:
+    return any(table.components for table in study.rates)
+
+
+def part(study: Study) -> Part:
+    if not is_asked(study):
+        return Part()
+    types = [*PATIENT_TYPES.items(), (_OTHER, COMBINED), (_OTHER, UNKNOWN)]
+    settings = settings_step(
+        "components",
+        "the component to which each type of record belongs.",
+        {"component": "VARCHAR", "record_type": "VARCHAR", "component_bit": "INTEGER"},
+        ((name, code, _BITS[name]) for name, code in types),
+    )
+    return Part(["component_counts"], [settings])
+
+
+def _with_risks(frame: "pd.DataFrame") -> "pd.DataFrame":
+    from cdm_engine.stats.binomial import exact_proportion
+
+    risk, lower, upper = exact_proportion(frame["identified"], frame["persons"])
+    return frame.assign(risk=risk * PER, lower=lower * PER, upper=upper * PER)
+
+
+def add_results(results: Results, tables: Tables, study: Study) -> None:
+    counts = tables.table("component_counts").drop(columns="component_bit")
+    frame = in_order(counts, {"outcome": list(study.outcomes), "component": [*_BITS, ALL]})
+    alone = frame["identified_alone"].astype("Int64").mask(frame["component"] == ALL)
+    results.add(
+        ResultTable("components", frame.assign(identified_alone=alone), _ROLES, _with_risks)
+    )
+
+
+def views(part_of_when: int) -> list[View]:
+    """For the ledger of cases, whose dimension `when` has the components' bits in this part."""
+
+    def having(name: str, bit: int, when: tuple[Any, ...]) -> str | None:
+        return name if when[part_of_when] & bit else None
+
+    alone = {bit: name for name, bit in _BITS.items()}
+    splits = {
+        "identified": Split("when", [partial(having, *own) for own in (*_BITS.items(), (ALL, -1))]),
+        "identified_alone": Split("when", [lambda when: alone.get(when[part_of_when])]),
+    }
+    return [
+        View("components", column, {"outcome": Split("outcome", [same]), "component": split})
+        for column, split in splits.items()
+    ]

@@ -1,0 +1,196 @@
+"""Finding records by their codes: the code sets, the tables that are searched, and covariates."""
+
+from collections.abc import Iterator, Sequence
+
+from cdm_engine.designs.design import Part
+from cdm_engine.instance.schema import Need, cdm
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.steps import Step, settings_step
+from cdm_engine.study.codes import Code
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+from cdm_engine.study.variables import BUILT_IN, PREGNANCY
+
+_MEDICINE_DATES, _VACCINE_DATES = (
+    ("date_dispensing", "date_prescription"),
+    ("vx_admin_date", "vx_record_date"),
+)
+# The columns that are required, and those that a site may lack.
+_COLUMNS = {
+    "MEDICINES": (("medicinal_product_atc_code",), (*_MEDICINE_DATES, "meaning_of_drug_record")),
+    "VACCINES": ((), (*_VACCINE_DATES, "vx_atc")),
+    "PROCEDURES": (
+        ("procedure_date", "procedure_code", "procedure_code_vocabulary"),
+        ("meaning_of_procedure", "origin_of_procedure"),
+    ),
+    "MEDICAL_OBSERVATIONS": (
+        ("mo_date",),
+        ("mo_code", "mo_record_vocabulary", "mo_meaning", "mo_origin"),
+    ),
+    "SURVEY_OBSERVATIONS": (
+        ("so_date",),
+        ("so_source_value", "so_unit", "so_meaning", "so_origin"),
+    ),
+}
+
+
+def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: bool) -> Part:
+    """`others` is the rest of the plan, whose designs may have code sets of their own."""
+    own = _variable_sets(study)
+    code_sets = own.code_sets + others.code_sets
+    codes = codes + others.codes
+    if is_flat:
+        # A flat file may name the outcome itself.
+        codes += [
+            Code(variable.definition.concepts[0], "AESI", variable.name, variable.tags[0], "exact")
+            for variable in study.variables
+            if variable.kind == "outcome" and variable.definition.concepts
+        ]
+    wanted = {(concept, tag) for _, concept, own_tag in code_sets for tag in (own_tag, "exclude")}
+    codes = [code for code in codes if (code.concept, code.tag) in wanted]
+    is_searched = bool(study.variables or study.covid or code_sets)
+    sources = list(_sources(study, site)) if is_searched else []
+    short = [
+        c
+        for c in codes
+        if c.match == "prefix" and len("".join(c.code.replace(".", "").split())) < 3
+    ]
+    by_table = "MEDICINES" in study.codes.tables
+    concepts = {concept for _, concept, _ in code_sets}
+    return own + Part(
+        targets=[source.scan_step for source in sources]
+        + (["covariate_intervals"] if study.covariates else []),
+        settings=[*_code_settings(study, site, codes, code_sets), _covariate_settings(study)],
+        sources=sources,
+        context={
+            "event_columns": [
+                c.name for s in sources if s.name == "EVENTS" for c in s.need.columns
+            ],
+            "with_short_codes": {
+                "MEDICINES" if by_table and code.vocabulary.upper() == "ATC" else "EVENTS"
+                for code in short
+            },
+            "has_built_in": bool(concepts & (set(BUILT_IN) - {PREGNANCY})),
+            "has_pregnancy_covariate": PREGNANCY in concepts,
+            "has_tests": "covid_items" in {step.name for step in others.settings},
+        },
+    )
+
+
+def _sources(study: Study, site: Site) -> Iterator[Source]:
+    for table in dict.fromkeys(study.codes.tables):
+        if table == "EVENTS":
+            yield Source(_events(study, site), "event_records")
+            continue
+        required, optional = _COLUMNS[table]
+        one_of = tuple(dates for dates in (_MEDICINE_DATES, _VACCINE_DATES) if dates[0] in optional)
+        need = Need(cdm()[table], ("person_id", *required), (), optional, one_of)
+        yield Source(need, "medicine_records" if table == "MEDICINES" else None, is_optional=True)
+
+
+def _events(study: Study, site: Site) -> Need:
+    required = ["person_id", "start_date_record", "event_code", "event_record_vocabulary"]
+    by_length = site.inpatient_min_days is not None
+    optional = ["end_date_record"] if study.events.bundle_stays or by_length else []
+    if study.events.uses_types or site.excluded_meanings:
+        (optional if by_length else required).append("meaning_of_event")
+    elif study.uses_types or study.designs or site.subpopulation:
+        optional.append("meaning_of_event")
+    if study.pregnancy:
+        optional.append("origin_of_event")
+    reported = (
+        "end_date_record",
+        *(["meaning_of_event"] if study.uses_types and not by_length else []),
+    )
+    return Need(cdm()["EVENTS"], tuple(required), (), tuple(optional), (), reported)
+
+
+def _variable_sets(study: Study) -> Part:
+    """A variable has a code set for its plain concepts, and two for each pairing."""
+    code_sets, variable_sets = [], []
+    pairings: list[tuple[int, bool, int, int]] = []
+    for variable in study.variables:
+        if variable.kind != "covid" and not study.is_available(variable.name):
+            continue
+        groups: list[tuple[int, Sequence[str]]] = [(0, variable.definition.concepts)]
+        for pair in variable.definition.pairings:
+            number = len(pairings) + 1
+            pairings.append((number, pair.needs_other, *pair.within_days))
+            groups += [(number, pair.concepts), (-number, pair.others)]
+        for role, concepts in groups:
+            name = f"{f'pairing {role}' if role else variable.kind}: {variable.name}"
+            code_sets += [(name, concept, tag) for concept in concepts for tag in variable.tags]
+            variable_sets.append((name, variable.kind, variable.name, role))
+    names = dict.fromkeys(("code_set", "kind", "variable_name"), "VARCHAR")
+    days = dict.fromkeys(("first_day", "last_day"), "INTEGER")
+    return Part(
+        settings=[
+            settings_step(
+                "variable_sets",
+                "the code sets of each variable. See variable_records for role_number.",
+                names | {"role_number": "INTEGER"},
+                variable_sets,
+            ),
+            settings_step(
+                "pairings",
+                "algorithms with two groups: whether the second is needed or barred, and when.",
+                {"role_number": "INTEGER", "needs_other": "BOOLEAN"} | days,
+                pairings,
+            ),
+        ],
+        code_sets=code_sets,
+        context={"has_pairings": bool(pairings)},
+    )
+
+
+def _code_settings(
+    study: Study, site: Site, codes: list[Code], code_sets: list[tuple[str, str, str]]
+) -> list[Step]:
+    aliases = [*study.codes.vocabularies.items(), *site.vocabularies.items()]
+    return [
+        settings_step(
+            "codes",
+            "the code lists, for the concepts in use.",
+            dict.fromkeys(("concept", "vocabulary", "code", "tag"), "VARCHAR")
+            | {"is_prefix": "BOOLEAN"},
+            ((*code[:4], code.match == "prefix") for code in codes),
+        ),
+        settings_step(
+            "code_sets",
+            "the concepts and tags whose codes make each code set.",
+            dict.fromkeys(("code_set", "concept", "tag"), "VARCHAR"),
+            code_sets,
+        ),
+        settings_step(
+            "vocabulary_names",
+            "other names under which the data hold a vocabulary of the code lists.",
+            {"vocabulary": "VARCHAR", "name_in_data": "VARCHAR"},
+            sorted({(vocabulary, name) for vocabulary, names in aliases for name in names}),
+        ),
+    ]
+
+
+def _covariate_settings(study: Study) -> Step:
+    in_pregnancy = {
+        variable.name
+        for variable in study.variables
+        if variable.kind == "covariate" and PREGNANCY in variable.definition.concepts
+    }
+    return settings_step(
+        "covariates",
+        "for how long a record makes each covariate hold, and which are counted as conditions.",
+        {"covariate": "VARCHAR"}
+        | dict.fromkeys(("lookback_days", "medicine_lookback_days"), "INTEGER")
+        | dict.fromkeys(("is_permanent", "is_condition", "holds_in_pregnancy"), "BOOLEAN"),
+        (
+            (
+                name,
+                own.lookback_days,
+                own.medicine_lookback_days,
+                own.is_permanent,
+                own.is_condition,
+                name in in_pregnancy,
+            )
+            for name, own in study.covariates.items()
+        ),
+    )

@@ -1,0 +1,18 @@
+"""Exact (Clopper-Pearson) 95% limits for a proportion."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
+
+from cdm_engine.stats.poisson import Floats
+
+
+def exact_proportion(counts: ArrayLike, totals: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """The total need not be whole. All three are NaN where it is 0, and the limits also where the
+    count exceeds it."""
+    k, n = np.asarray(counts, dtype=np.float64), np.asarray(totals, dtype=np.float64)
+    n = np.where(n > 0, n, np.nan)
+    rest = np.where(k <= n, n - k, np.nan)
+    lower = np.where(k == 0, 0 * rest, betaincinv(np.where(k > 0, k, 1), rest + 1, 0.025))
+    upper = np.where(rest == 0, 1.0, betaincinv(k + 1, np.where(rest == 0, 1, rest), 0.975))
+    return k / n, lower, upper

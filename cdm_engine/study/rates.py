@@ -1,0 +1,107 @@
+"""The settings under [[rates]]."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from cdm_engine.results import ALL
+from cdm_engine.study.settings import (
+    FIRST_DATE,
+    LAST_DATE,
+    Age,
+    AgeBands,
+    Date,
+    Flag,
+    Settings,
+    Text,
+)
+from cdm_engine.study.site import Site
+from cdm_engine.study.standards import OPEN, STANDARDS, Standard, weights
+
+_Day = Annotated[Text, BeforeValidator(lambda day: str(day) if type(day) is date else day)]
+_Weights = Annotated[dict[Text, Annotated[float, Field(ge=0, le=1e12)]], Field(min_length=1)]
+
+
+class Band(NamedTuple):
+    label: str
+    first_age: int
+    last_age: int
+
+
+class Phase(NamedTuple):
+    label: str
+    start: date
+    end: date
+
+
+def bands(edges: Sequence[int], max_age: int | None = None) -> list[Band]:
+    """Each band, and then the total."""
+    if max_age is not None and edges:
+        edges = [*(edge for edge in edges if edge <= max_age), max_age + 1]
+    closed = [Band(f"{first}-{after - 1}", first, after - 1) for first, after in pairwise(edges)]
+    if max_age is not None:
+        return [*closed, Band(ALL, 0, max_age)]
+    last = [Band(f"{edges[-1]}+", edges[-1], OPEN)] if edges else []
+    return [*closed, *last, Band(ALL, 0, OPEN)]
+
+
+class Rates(Settings):
+    name: Text = "rates"
+    period: Literal["year", "quarter", "month", "week", "all"] = "year"
+    age_bands: AgeBands = []
+    max_age: Age | None = None
+    start: Date | None = None
+    end: Date | None = None
+    phases: Annotated[dict[Text, _Day], Field(max_length=50)] = {}
+    outcomes: list[Text] = []
+    populations: Annotated[list[Text], Field(max_length=50)] = []
+    standard: Text | None = None
+    standard_weights: _Weights | None = None
+    prevalence: list[Text] = []
+    components: Flag = False
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if ALL in self.phases:
+            raise ValueError("a phase cannot be named 'all', which marks a total")
+        if self.phases and next(iter(self.phases.values())) != "start":
+            raise ValueError('the first of the phases must begin at "start"')
+        if (self.standard or self.standard_weights) and not self.age_bands:
+            raise ValueError("a standard needs age_bands")
+        self.weights()
+        return self
+
+    @property
+    def bands(self) -> list[Band]:
+        return bands(self.age_bands, self.max_age)
+
+    def weights(self) -> dict[str, float]:
+        """The standard population's weight for each age band; none without a standard."""
+        standard: Standard | None = self.standard_weights or STANDARDS.get(self.standard or "")
+        if not standard:
+            return {}
+        own = self.bands[:-1]
+        found = weights(standard, [band[1:] for band in own])
+        return {band.label: weight for band, weight in zip(own, found, strict=True)}
+
+    def phases_at(self, site: Site) -> list[Phase]:
+        """A phase whose first day the site does not know cannot be told from the one before."""
+        labels: list[str] = []
+        starts: list[date] = []
+        for name, day in self.phases.items():
+            start = site.date_of(day) if starts else FIRST_DATE
+            if start is None:
+                labels[-1] += f" or {name}"
+            elif starts and start <= starts[-1]:
+                raise ValueError(
+                    f"the phase '{name}' of [[rates]] '{self.name}' would begin on {start}, which "
+                    "is not after the phase before it"
+                )
+            else:
+                labels.append(name)
+                starts.append(start)
+        ends = [*(start - timedelta(1) for start in starts[1:]), LAST_DATE]
+        return list(map(Phase, labels, starts, ends))

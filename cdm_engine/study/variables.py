@@ -1,0 +1,111 @@
+"""The settings that build variables from concepts: algorithms, covariates and populations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from cdm_engine.study.settings import MAX_DAYS, Days, Flag, Settings, Text
+
+DEATH, PREGNANCY, COVID_EPISODE = "DEATH", "PREGNANCY", "COVID19_EPISODE"
+COVID_CONCEPTS = {COVID_EPISODE: 1} | {f"COVID19_SEVERITY_{n}": n for n in range(2, 6)}
+"""Each stands for the episodes that reach at least that level."""
+BUILT_IN = (DEATH, PREGNANCY, *COVID_CONCEPTS)
+"""Concepts that come from the data themselves, and not from a code list."""
+
+Tags = Annotated[list[Literal["narrow", "possible"]], Field(min_length=1)]
+_Offset = Annotated[int, Field(strict=True, ge=-MAX_DAYS, le=MAX_DAYS)]
+
+
+class Algorithm(Settings):
+    any_of: Annotated[list[Text], Field(min_length=1)]
+    and_any_of: list[Text] = []
+    and_none_of: list[Text] = []
+    within_days: tuple[_Offset, _Offset] = (-MAX_DAYS, MAX_DAYS)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.and_any_of and self.and_none_of:
+            raise ValueError("can have and_any_of or and_none_of, but not both")
+        if self.within_days[0] > self.within_days[1]:
+            raise ValueError("within_days must be [first day, last day], in that order")
+        return self
+
+
+class Covariate(Settings):
+    label: Text | None = None
+    concepts: list[Text] = []
+    tags: Tags = ["narrow", "possible"]
+    lookback_days: Days = 365
+    medicine_lookback_days: Days = 90
+    is_permanent: Flag = False
+    is_condition: Flag = False
+
+
+class Group(Settings):
+    """A population: the days on which a person meets everything that is set here."""
+
+    label: Text | None = None
+    all_of: list[Text] = []
+    any_of: list[Text] = []
+    none_of: list[Text] = []
+    vaccinated: Flag | None = None
+    after_covid: Flag | None = None
+
+    @property
+    def covariates(self) -> list[str]:
+        return [*self.all_of, *self.any_of, *self.none_of]
+
+
+class Pairing(NamedTuple):
+    """Records of `concepts` that have, or lack, a record of `others` within some days."""
+
+    concepts: tuple[str, ...]
+    others: tuple[str, ...]
+    needs_other: bool
+    within_days: tuple[int, int]
+
+
+class Definition(NamedTuple):
+    """A variable with its algorithms written out: any record of `concepts`, or of a pairing."""
+
+    concepts: tuple[str, ...]
+    pairings: tuple[Pairing, ...]
+
+    @property
+    def every_concept(self) -> list[str]:
+        paired = [name for pair in self.pairings for name in (*pair.concepts, *pair.others)]
+        return list(dict.fromkeys([*self.concepts, *paired]))
+
+
+def written_out(
+    names: Sequence[str], algorithms: Mapping[str, Algorithm], within: tuple[str, ...] = ()
+) -> Definition:
+    """An algorithm that names itself means the codes of that name."""
+    concepts: list[str] = []
+    pairings: list[Pairing] = []
+    for name in names:
+        if name not in algorithms or within[-1:] == (name,):
+            concepts.append(name)
+            continue
+        if name in within:
+            circle = " -> ".join((*within[within.index(name) :], name))
+            raise ValueError(f"the algorithms go round in a circle: {circle}")
+        algorithm = algorithms[name]
+        first, second = (
+            written_out(group, algorithms, (*within, name))
+            for group in (algorithm.any_of, algorithm.and_any_of + algorithm.and_none_of)
+        )
+        if not (algorithm.and_any_of or algorithm.and_none_of):
+            concepts += first.concepts
+            pairings += first.pairings
+        elif first.pairings or second.pairings:
+            raise ValueError(
+                f"algorithms.{name} has two groups, so it cannot use another that has two"
+            )
+        else:
+            needs_other = bool(algorithm.and_any_of)
+            pairings.append(
+                Pairing(first.concepts, second.concepts, needs_other, algorithm.within_days)
+            )
+    return Definition(tuple(dict.fromkeys(concepts)), tuple(dict.fromkeys(pairings)))

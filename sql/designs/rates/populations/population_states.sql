@@ -1,0 +1,11 @@
+-- population_states
+-- Grain: one row per population and state that belongs to it.
+SELECT
+    rules.population,
+    states.state
+FROM (SELECT DISTINCT state FROM state_time) AS states
+CROSS JOIN population_rules AS rules
+WHERE
+    (states.state & rules.all_bits) = rules.all_bits
+    AND (states.state & rules.any_bits) <> 0
+    AND (states.state & rules.no_bits) = 0

@@ -1,0 +1,28 @@
+{# The days of the study, in slices within which none of the `tables` changes period. #}
+{% macro calendar(tables=none) -%}
+WITH compared AS (
+    SELECT
+        calendar_date,
+        COALESCE(period, '') AS period,
+        LAG(COALESCE(period, '')) OVER (PARTITION BY table_name ORDER BY calendar_date) AS day_before
+    FROM period_days
+{% if tables %}
+    WHERE table_name {{ tables }}
+{% endif %}
+),
+
+sliced AS (
+    SELECT DISTINCT
+        calendar_date,
+        MAX(CASE WHEN period IS DISTINCT FROM day_before THEN calendar_date END)
+            OVER (ORDER BY calendar_date) AS slice_start
+    FROM compared
+)
+
+SELECT
+    calendar_date,
+    slice_start,
+    DATE_DIFF('day', slice_start, calendar_date) AS days_into_slice,
+    COUNT(*) OVER (PARTITION BY slice_start) AS slice_days
+FROM sliced
+{%- endmacro %}

@@ -1,0 +1,61 @@
+{% from "macros/islands.sql" import islands %}
+-- covariate_intervals
+-- Grain: one row per covariate, person_id and start_date; they never overlap.
+-- Rule:  a covariate holds from the day after a record, for lookback_days (after a medicine or
+--        vaccine, medicine_lookback_days) or for good. So nothing that happens on a day, or
+--        later, decides that day. PREGNANCY holds from the first to the last day of a pregnancy.
+--        Intervals are not clipped to follow-up; those that end before the study are left out.
+{% if not study.covariates %}
+SELECT
+    CAST(NULL AS VARCHAR) AS covariate,
+    CAST(NULL AS VARCHAR) AS person_id,
+    CAST(NULL AS DATE) AS start_date,
+    CAST(NULL AS DATE) AS end_date
+WHERE FALSE
+{% else %}
+WITH held AS (
+    SELECT
+        found.covariate,
+        found.person_id,
+        found.record_date + 1 AS start_date,
+        CASE
+            WHEN covariates.is_permanent THEN DATE '9999-12-31'
+            WHEN found.table_name IN ('MEDICINES', 'VACCINES') THEN found.record_date + covariates.medicine_lookback_days
+            ELSE found.record_date + covariates.lookback_days
+        END AS end_date
+    FROM covariate_records AS found
+    INNER JOIN covariates
+        ON found.covariate = covariates.covariate
+    CROSS JOIN study_window
+    WHERE found.person_id IS NOT NULL AND found.record_date <= study_window.end_date
+{% if has_pregnancy_covariate %}
+
+    UNION ALL
+
+    SELECT
+        covariates.covariate,
+        pregnancies.person_id,
+        pregnancies.pregnancy_start_date AS start_date,
+        CASE WHEN covariates.is_permanent THEN DATE '9999-12-31' ELSE pregnancies.pregnancy_end_date END AS end_date
+    FROM pregnancies
+    CROSS JOIN covariates
+    WHERE covariates.holds_in_pregnancy
+{% endif %}
+),
+
+in_study AS (
+    SELECT held.*
+    FROM held
+    CROSS JOIN study_window
+    WHERE held.end_date >= GREATEST(held.start_date, study_window.start_date)
+),
+
+{{ islands("in_study", "0", "covariate") }}
+
+SELECT
+    covariate,
+    person_id,
+    start_date,
+    end_date
+FROM islands
+{% endif %}
