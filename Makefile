@@ -39,7 +39,7 @@ clean:
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[bayes,dev]'
 	touch $@
 
 .venv/installed-spark: .venv/installed-dev

@@ -43,7 +43,7 @@ def read_estimates(path: Path, site: str) -> pd.DataFrame:
         if not row["outcome"]:
             raise InputError(f"{place}: the outcome is blank. Fill it in.")
         values = {
-            name: numbers.read(row[name], f"{place}, {name}") if _is_known(row[name]) else None
+            name: numbers.read(row[name], f"{place}, {name}") if is_known(row[name]) else None
             for name in _NUMBERS
         }
         y, se, note = _on_log_scale(values, row["measure"], place)
@@ -53,7 +53,7 @@ def read_estimates(path: Path, site: str) -> pd.DataFrame:
     return pd.DataFrame(read, columns=[*_COLUMNS, "place"])
 
 
-def _is_known(text: str | None) -> bool:
+def is_known(text: str | None) -> bool:
     """Neither masked, nor the infinite end of a one-sided interval."""
     return bool(text) and not re.fullmatch(rf"<.*|{re.escape(HIDDEN)}.*|[-+]?inf", text or "", re.I)
 

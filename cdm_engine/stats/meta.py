@@ -39,13 +39,15 @@ def _weights(y: Floats, v: Floats, tau2: Floats) -> tuple[Floats, Floats, Floats
     return w, mean, np.nan_to_num(y - mean[:, None])
 
 
+def given_spread(y: Floats, v: Floats, tau2: Floats) -> tuple[Floats, Floats, Floats]:
+    """The restricted log likelihood of `tau2`, and the mean and its variance given that."""
+    w, mean, residuals = _weights(y, v, tau2)
+    logs, total = np.log(np.where(w > 0, w, 1)).sum(axis=1), w.sum(axis=1)
+    return (logs - np.log(total) - (w * residuals**2).sum(axis=1)) / 2, mean, 1 / total
+
+
 def _reml(y: Floats, v: Floats) -> Floats:
     """The likelihood can have two peaks, so a grid finds the higher and bisection climbs it."""
-
-    def likelihood(tau2: Floats) -> Floats:
-        w, _, residuals = _weights(y, v, tau2)
-        logs = np.log(np.where(w > 0, w, 1)).sum(axis=1)
-        return np.asarray(logs - np.log(w.sum(axis=1)) - (w * residuals**2).sum(axis=1))
 
     def slope(tau2: Floats) -> Floats:
         w, _, residuals = _weights(y, v, tau2)
@@ -54,7 +56,7 @@ def _reml(y: Floats, v: Floats) -> Floats:
 
     reach = 10 * (np.nansum(_weights(y, v, np.zeros(len(y)))[2] ** 2, axis=1) + 1e-12)
     grid = np.concatenate([[0], np.logspace(-10, 0, 81)])[:, None] * reach
-    best = np.argmax([likelihood(tau2) for tau2 in grid], axis=0)
+    best = np.argmax([given_spread(y, v, tau2)[0] for tau2 in grid], axis=0)
     rows = np.arange(len(y))
     low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, len(grid) - 1), rows]
     for _ in range(60):
