@@ -81,9 +81,12 @@ def _headlines(tables: Frames) -> None:
     from cdm_engine.report import ratios
     from cdm_engine.results import headline
 
-    if "rates" in tables:
+    if len(tables.get("rates", ())):
         rates = headline(tables["rates"])
         rates = rates[rates["table"] == rates["table"].iloc[0]]
+        rates = rates[rates["cases"].notna() | ("cases_min" in rates)]
+        if len(rates) and (population := rates["population"].iloc[0]) != "all":
+            print(f"In the population {_plain(population)}:")
         _estimates(rates, ["outcome"], "cases", "rate", "Per 100,000 person-years")
     if "observed_expected" in tables:
         rows = ratios.judged(tables["observed_expected"])
@@ -117,6 +120,8 @@ def run_summary(tables: Frames, out: Path) -> None:
     _headlines(tables)
     _warnings(tables["warnings"])
     where_results_are(out)
+    if (out / "subpopulations").is_dir():
+        print(f"Each subpopulation has both under {out / 'subpopulations'}")
 
 
 def pool_summary(tables: Frames, out: Path) -> None:

@@ -19,7 +19,6 @@ from cdm_engine.results import (
     Role,
     Split,
     View,
-    same,
 )
 from cdm_engine.study.site import PATIENT_TYPES
 from cdm_engine.study.study import Study
@@ -72,7 +71,7 @@ def add_results(results: Results, tables: Tables, study: Study) -> None:
     )
 
 
-def views(part_of_when: int) -> list[View]:
+def views(part_of_when: int, by_outcome: Split) -> list[View]:
     """For the ledger of cases, whose dimension `when` has the components' bits in this part."""
 
     def having(name: str, bit: int, when: tuple[Any, ...]) -> str | None:
@@ -84,6 +83,6 @@ def views(part_of_when: int) -> list[View]:
         "identified_alone": Split("when", [lambda when: alone.get(when[part_of_when])]),
     }
     return [
-        View("components", column, {"outcome": Split("outcome", [same]), "component": split})
+        View("components", column, {"outcome": by_outcome, "component": split})
         for column, split in splits.items()
     ]

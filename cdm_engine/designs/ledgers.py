@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cdm_engine.designs import components
 from cdm_engine.designs.observed_expected import BY_DOSE, BY_PROFILE, last_dose, windows
-from cdm_engine.designs.outcomes import COMBINED, UNKNOWN, patient_types
+from cdm_engine.designs.outcomes import COMBINED, UNKNOWN, families, patient_types
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Labelling, Ledger, Results, Split, View, same, total
 from cdm_engine.study.rates import Rates
@@ -26,7 +26,12 @@ _SEX = Split("sex", [same, total])
 
 
 def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
-    by_outcome = {"outcome": Split("outcome", [same])}
+    units = _units(tables.table("case_kinds"), "cases")
+    kin = families(study) if "outcome_bits" in units else {}
+    if kin:
+        bits = units.pop("outcome_bits")
+        units["outcomes"] = list(zip(units["outcome"], bits, strict=True))
+    by_outcome = {"outcome": _outcomes(list(study.outcomes), kin)}
     by_type = {
         "patient_type": Split(
             "patient_type_bits", [partial(_of_type, t) for t in patient_types(study)]
@@ -35,8 +40,8 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     by_code = {"code_number": Split("code_number", [lambda number: number or None])}
     combined = {"patient_type": COMBINED} if study.events.patient_types else {}
     cases = [View("code_counts", "cases", by_outcome | by_code)]
-    if components.is_asked(study):
-        cases += components.views(len(_WHEN))
+    for table in (table for table in study.rates if table.components):
+        cases += components.views(len(_WHEN), _outcomes(study.outcomes_of(table), kin))
 
     own_windows = {}
     if study.observed_expected:
@@ -70,9 +75,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
             keys["population"] = Split(
                 "state", [_lookup(rows, "state", "population") for rows in own]
             )
-        listed = {
-            "outcome": Split("outcome", [{name: name for name in study.outcomes_of(table)}.get])
-        }
+        listed = {"outcome": _outcomes(study.outcomes_of(table), kin)}
         if not any(map(study.is_available, study.outcomes_of(table))):
             continue
         view = views(result, "cases", keys, {"table": table.name}, listed)
@@ -103,10 +106,27 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         exposed = tables.table("exposed_time").rename(columns={"slice_start": "window_slice_start"})
         results.ledgers.append(Ledger(_units(exposed.assign(slice_start=0), "person_days"), days))
 
-    units = _units(tables.table("case_kinds"), "cases")
     results.ledgers.append(
         Ledger(units, cases, "outcome", ("code_number",), len(patient_types(study)))
     )
+
+
+def _outcomes(names: list[str], kin: dict[str, list[str]]) -> Split:
+    """With families, `outcomes` is a unit's family and the bits of the members that count it."""
+    if not kin:
+        return Split("outcome", [{name: name for name in names}.get])
+    layers: list[dict[str, tuple[int, str]]] = []
+    for family, own in kin.items():
+        listed = [(1 << n, name) for n, name in enumerate(own) if name in names]
+        layers += [{} for _ in listed[len(layers) :]]
+        for layer, member in zip(layers, listed, strict=False):
+            layer[family] = member
+    return Split("outcomes", [partial(_of_member, layer) for layer in layers])
+
+
+def _of_member(layer: dict[str, tuple[int, str]], outcomes: tuple[str, int]) -> str | None:
+    bit, name = layer.get(outcomes[0], (0, None))
+    return name if outcomes[1] & bit else None
 
 
 def by_sex_and_age(table_ages: "pd.DataFrame", table: str) -> Keys:

@@ -8,11 +8,13 @@ from cdm_engine.pipeline.steps import Step, settings_step
 from cdm_engine.results import ALL, Count, Helper, Key, Local, Results, ResultTable
 from cdm_engine.study.site import PATIENT_TYPES, Site
 from cdm_engine.study.study import Study
+from cdm_engine.study.variables import COVID_CONCEPTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COMBINED, UNKNOWN = "5", "99"
+_LARGEST_FAMILY = 8
 
 
 def patient_types(study: Study) -> list[str]:
@@ -24,7 +26,37 @@ def removes_time(frame: "pd.DataFrame", study: Study) -> "pd.Series":
 
 
 def part(study: Study, site: Site, is_flat: bool) -> Part:
-    return Part(["code_counts"] if study.outcomes else [], _case_settings(study, site, is_flat))
+    kin = families(study)
+    settings = settings_step(
+        "outcome_families",
+        "outcomes that count much the same illnesses, and so are masked together.",
+        {"outcome": "VARCHAR", "family": "VARCHAR", "outcome_bit": "INTEGER"},
+        ((name, family, 1 << n) for family, own in kin.items() for n, name in enumerate(own)),
+    )
+    return Part(
+        ["code_counts"] if study.outcomes else [],
+        [*_case_settings(study, site, is_flat), settings],
+        context={"has_families": len(kin) < len(study.outcomes)},
+    )
+
+
+def families(study: Study) -> dict[str, list[str]]:
+    """Outcomes with the same concepts, such as a narrow and a broad one, or the levels of COVID-19,
+    under the name of the first. Masked apart, each would show what the other hides."""
+    alike: dict[object, list[str]] = {}
+    for variable in study.variables:
+        if variable.kind == "outcome":
+            concepts = frozenset(variable.definition.every_concept)
+            key = "COVID-19" if concepts <= COVID_CONCEPTS.keys() else concepts
+            alike.setdefault(variable.name if study.events.patient_types else key, []).append(
+                variable.name
+            )
+    parts = (
+        own[n : n + _LARGEST_FAMILY]
+        for own in alike.values()
+        for n in range(0, len(own), _LARGEST_FAMILY)
+    )
+    return {own[0]: own for own in parts}
 
 
 def _case_settings(study: Study, site: Site, is_flat: bool) -> list[Step]:

@@ -44,9 +44,9 @@ def _standardised(rates: pd.DataFrame, table: Rates, days_per_year: float) -> pd
     first_empty = np.array([f"no time at risk at age {label}" for label in weights])[
         is_empty.argmax(axis=1)
     ]
-    is_blank = rates.loc[rates["age_band"] == ALL, "person_days"].isna().to_numpy()
+    is_blank = (rates["age_band"] == ALL) & rates["person_days"].isna() & ("sites" not in rates)
     notes = np.where(is_empty.any(axis=1), first_empty, "").astype(object)
-    notes[stratum[(rates["age_band"] == ALL).to_numpy()][is_blank]] = "not available"
+    notes[stratum[is_blank.to_numpy()]] = "not available"
     return frame.assign(
         standard=table.standard or "own weights",
         rate=rate,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cdm_engine.designs.standardised import standardised_tables
 from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
 from cdm_engine.pooling.counts import BY_DOSE, BY_PROFILE, POOLED, RATES, Kind, pooled_counts
@@ -15,9 +16,13 @@ from cdm_engine.release.comparison import read_result
 from cdm_engine.release.manifest import NAME, load_manifest
 from cdm_engine.release.tables import with_plain_text, write_csv
 from cdm_engine.release.workspace import writing
+from cdm_engine.study.study import Study
 
 _KINDS = (RATES, BY_PROFILE, BY_DOSE)
-_FILES = [f"{name}.csv" for name in ("sites", "pooled", "influence", *(k.name for k in _KINDS))]
+_FILES = [
+    f"{name}.csv"
+    for name in ("sites", "pooled", "influence", "standardised_rates", *(k.name for k in _KINDS))
+]
 
 
 def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[str, pd.DataFrame]:
@@ -37,6 +42,8 @@ def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[st
     tables = {"sites": _site_table(sites, by_site), "pooled": pooled, "influence": by_site}
     for name, frame in counts.items():
         tables[name] = frame[frame["site"] == POOLED].drop(columns="site").reset_index(drop=True)
+    if RATES.name in tables:
+        tables |= standardised_tables(_in_common_bands(sites), tables)
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as scratch:
@@ -72,6 +79,15 @@ def _require_own_folder(paths: list[Path], out: Path) -> None:
             raise InputError(f"{path}: would be overwritten. Choose another --out.")
 
 
+def _in_common_bands(sites: list[Shared]) -> Study:
+    studies = [site.manifest.study_at_site() for site in sites]
+    tables = []
+    for table in studies[0].rates:
+        own = (set(t.age_bands) for study in studies for t in study.rates if t.name == table.name)
+        tables.append(table.model_copy(update={"age_bands": sorted(set.intersection(*own))}))
+    return studies[0].model_copy(update={"rates": tables})
+
+
 def _counts(sites: list[Shared], kind: Kind) -> pd.DataFrame | None:
     having = [site for site in sites if site.has(kind.name)]
     if not having:
@@ -80,16 +96,22 @@ def _counts(sites: list[Shared], kind: Kind) -> pd.DataFrame | None:
     edges = {
         name: {"": study.observed_expected.age_bands}
         if kind is not RATES and study.observed_expected
-        else {table.name: table.age_bands for table in study.rate_tables}
+        else {table.name: table.edges for table in study.rate_tables}
         for name, study in studies.items()
     }
     return pooled_counts(
-        {site.name: read_result(site.folder / f"{kind.name}.csv") for site in having},
+        {site.name: _available(site, kind) for site in having},
         kind,
         {site.name: site.manifest.site for site in having},
         edges,
         studies[having[0].name].days_per_year,
     )
+
+
+def _available(site: Shared, kind: Kind) -> pd.DataFrame:
+    """A site adds nothing to an outcome that it cannot find: no cases, and no time either."""
+    frame = read_result(site.folder / f"{kind.name}.csv")
+    return frame[frame[kind.count] != ""].reset_index(drop=True)
 
 
 def _estimates(sites: list[Shared], files: list[Path]) -> Iterator[pd.DataFrame]:

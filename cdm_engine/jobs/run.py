@@ -72,7 +72,7 @@ def _run(
     with executed("run", engine, out, part, plan, site, progress) as done:
         results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))
         lacking = [v.name for v in study.variables if not study.is_available(v.name)]
-        manifest = _manifest(done, protocol).model_copy(
+        manifest = study_manifest(done, protocol).model_copy(
             update={"designs_not_run": without, "not_available": lacking}
         )
         persons = designs.local_tables(done.database, study, site)
@@ -83,7 +83,7 @@ def _run(
         return done.write(results, manifest, partial(study_page, manifest), persons)
 
 
-def _manifest(done: Execution, protocol: Protocol) -> Manifest:
+def study_manifest(done: Execution, protocol: Protocol) -> Manifest:
     study, site = protocol.study, protocol.site
     name = site.name or site_name(done.database.table("staged_cdm_source"))
     name += f" ({site.subpopulation})" if site.subpopulation else ""

@@ -113,7 +113,9 @@ def _ordered(frame: pd.DataFrame, kind: Kind) -> pd.DataFrame:
     orders: dict[str, Sequence[str] | None] = {
         k: frame[k].unique().tolist() for k in ("site", *kind.keys)
     }
-    own: dict[str, Sequence[str] | None] = {"period": None, "brand": None, "sex": SEXES}
+    own: dict[str, Sequence[str] | None] = {"brand": None, "sex": SEXES}
+    if "period" in frame:
+        own["period"] = strata.period_order(frame["period"], None)
     if "age_band" in frame:
         own["age_band"] = strata.band_order(frame["age_band"])
     if "profile" in frame:

@@ -10,7 +10,17 @@ from cdm_engine.errors import InputError
 from cdm_engine.release.manifest import Manifest, altered_files, load_manifest, share_folder
 
 # Sites may differ in these and still have run the same study.
-_FREE = {"age_bands", "description", "label", "files", "background_file", "optional", "submission"}
+_FREE = {
+    "age_bands",
+    "description",
+    "label",
+    "files",
+    "background_file",
+    "optional",
+    "submission",
+    "outcome_defaults",
+    "standard",
+}
 
 
 @dataclass(frozen=True)

@@ -10,23 +10,15 @@ from cdm_engine.designs.outcomes import COMBINED
 from cdm_engine.designs.strata import band_order
 from cdm_engine.pooling.counts import BY_PROFILE, site_bounds, with_estimates
 from cdm_engine.release.manifest import Manifest
-from cdm_engine.report import charts, ratios
+from cdm_engine.report import charts, rates, ratios
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.report.page import render_page
-from cdm_engine.results import ALL, HIDDEN, headline
+from cdm_engine.results import ALL, HIDDEN
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Outcome, Study
 
-PATIENT_TYPES = {
-    "1": "Emergency",
-    "2": "Inpatient",
-    "3": "Outpatient",
-    "4": "Primary care",
-    "5": "All four",
-    "99": "Unknown",
-}
+PATIENT_TYPES = rates.PATIENT_TYPES
 _UNMASKED = Site(min_cell_count=0)
-_ESTIMATE = ["rate", "lower", "upper"]
 
 
 def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared: bool) -> str:
@@ -48,12 +40,11 @@ def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared
         tables=tables,
         pyramid=records(bars.dropna()),
         pyramid_gaps=bool(persons.isna().any()),
-        rate_tables=list(_rate_tables(tables, study, specs)),
+        rates=rates.section(tables, study, specs) if study.outcomes else None,
         rule=rule,
         sections=list(_sections(tables, study, is_shared, specs)),
         ratios=_ratios(tables, study, manifest.site if is_shared else _UNMASKED, specs),
         is_mostly_hidden=is_shared and "rates" in tables and _is_mostly_hidden(tables["rates"]),
-        patient_types=PATIENT_TYPES,
         specs=specs,
     )
 
@@ -66,8 +57,8 @@ def _sections(
         yield name, design.TITLE, design.section(study, tables, is_shared, specs)
 
 
-def _is_mostly_hidden(rates: pd.DataFrame) -> bool:
-    return bool((rates["cases"] == HIDDEN).sum() > (numeric(rates["cases"]) > 0).sum())
+def _is_mostly_hidden(frame: pd.DataFrame) -> bool:
+    return bool((frame["cases"] == HIDDEN).sum() > (numeric(frame["cases"]) > 0).sum())
 
 
 def _ratios(
@@ -92,34 +83,3 @@ def rule(outcome: Outcome) -> str:
         return "First record" + (" ever" if days is None else f" since {days} days before entry")
     blocker = "any record" if outcome.recurrence == "washout" else "the start of an episode"
     return f"Not within {days} days after {blocker}" + ("; paused" * outcome.pause_follow_up)
-
-
-def _rate_tables(
-    tables: Mapping[str, pd.DataFrame], study: Study, specs: dict[str, charts.Spec]
-) -> Iterator[dict[str, Any]]:
-    """What the page shows of each rates table. Adds the table's charts to `specs`."""
-    for number, table in enumerate(study.rate_tables):
-        rates = tables["rates"][tables["rates"]["table"] == table.name]
-        by_age = headline(rates, "sex", "age_band") if table.age_bands else rates.iloc[:0]
-        by_age = by_age[by_age["sex"] != "O"].assign(sex=lambda f: f["sex"].map(charts.SEXES))
-        by_period, by_sex = headline(rates, "period"), headline(rates, "sex")
-        by_type = headline(rates, "patient_type")
-        specs[f"age{number}"] = charts.rates_by_age(band_order(by_age["age_band"]))
-        specs[f"period{number}"] = charts.rates_by_period(sorted(set(by_period["period"])))
-        groups = [dict(list(f.groupby("outcome"))) for f in (by_age, by_period, by_sex, by_type)]
-        outcomes = []
-        for total in records(headline(rates)):
-            ages, periods, sexes, types = (g.get(total["outcome"], rates.iloc[:0]) for g in groups)
-            outcomes.append(
-                {
-                    "total": total,
-                    "by_age": records(ages[["sex", "age_band", *_ESTIMATE]].dropna()),
-                    "by_period": records(periods[["period", *_ESTIMATE]].dropna()),
-                    "has_gaps": bool(ages["rate"].isna().any() or periods["rate"].isna().any()),
-                    "by_sex": {row["sex"]: row for row in records(sexes)},
-                    "by_type": {
-                        r["patient_type"]: r for r in records(types) if r["patient_type"] != ALL
-                    },
-                }
-            )
-        yield {"number": number, "settings": table, "outcomes": outcomes}

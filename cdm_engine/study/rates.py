@@ -57,6 +57,7 @@ class Rates(Settings):
     end: Date | None = None
     phases: Annotated[dict[Text, _Day], Field(max_length=50)] = {}
     outcomes: list[Text] = []
+    without_outcomes: list[Text] = []
     populations: Annotated[list[Text], Field(max_length=50)] = []
     standard: Text | None = None
     standard_weights: _Weights | None = None
@@ -77,6 +78,14 @@ class Rates(Settings):
     @property
     def bands(self) -> list[Band]:
         return bands(self.age_bands, self.max_age)
+
+    @property
+    def edges(self) -> list[int]:
+        """The first age of each band, and the one after the last if that is closed."""
+        own = self.bands[:-1]
+        return [band.first_age for band in own] + [
+            b.last_age + 1 for b in own[-1:] if b.last_age < OPEN
+        ]
 
     def weights(self) -> dict[str, float]:
         """The standard population's weight for each age band; none without a standard."""

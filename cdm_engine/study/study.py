@@ -1,5 +1,6 @@
 """The study file: what is the same at every site."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -177,6 +178,7 @@ class Study(Settings):
     codes: Codes = Field(default_factory=Codes)
     events: Events = Field(default_factory=Events)
     algorithms: Annotated[dict[Text, Algorithm], Field(max_length=MAX_OUTCOMES)] = {}
+    outcome_defaults: Outcome | None = None
     outcomes: Annotated[dict[Text, Outcome], Field(max_length=MAX_OUTCOMES)] = {}
     covariates: Annotated[dict[Text, Covariate], Field(max_length=MAX_OUTCOMES)] = {}
     populations: dict[Text, Group] = {}
@@ -198,6 +200,19 @@ class Study(Settings):
         if isinstance(data, dict) and data.get("test_negative") and not data.get("vaccine"):
             return data | {"vaccine": _COVID_VACCINES}
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_outcomes(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        usual, outcomes = data.get("outcome_defaults"), data.get("outcomes")
+        if not (isinstance(usual, dict) and isinstance(outcomes, dict)):
+            return data
+        whole = {
+            name: usual | own if isinstance(own, dict) else own for name, own in outcomes.items()
+        }
+        return data | {"outcomes": whole}
 
     @field_validator("outcomes")
     @classmethod
@@ -278,7 +293,13 @@ class Study(Settings):
         return copy
 
     def outcomes_of(self, table: Rates) -> list[str]:
-        return [name for name in self.outcomes if name in (table.outcomes or self.outcomes)]
+        left_out = set(self._matching(table.without_outcomes))
+        return [name for name in self._matching(table.outcomes or ["*"]) if name not in left_out]
+
+    def _matching(self, patterns: Sequence[str]) -> list[str]:
+        """In a pattern, * stands for any text."""
+        either = "|".join(re.escape(pattern).replace(r"\*", ".*") for pattern in patterns)
+        return list(filter(re.compile(either).fullmatch, self.outcomes))
 
     @property
     def sections(self) -> list[Section]:
@@ -357,7 +378,12 @@ class Study(Settings):
                 raise ValueError(f"populations.{name}.after_covid needs a [covid] section")
         for table in self.rates:
             place = f"[[rates]] '{table.name}'"
-            _require_known(place, "outcome", table.outcomes, self.outcomes)
+            _require_known(
+                place,
+                "outcome",
+                [p for p in table.outcomes + table.without_outcomes if not self._matching([p])],
+                self.outcomes,
+            )
             _require_known(place, "covariate", table.prevalence, self.covariates)
             known = [ALL, *self.populations, *self.covariates]
             _require_known(place, "population", table.populations, known)

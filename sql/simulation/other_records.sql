@@ -14,7 +14,7 @@ SELECT
     -- k is the code's last digit, so no person has the same row twice.
     CASE vocabulary
         WHEN 'ICD10' THEN CONCAT('EFHJKLMN'[1 + bits // 100 % 8], LPAD(CAST(bits // 800 % 100 AS VARCHAR), 2, '0'), '.', k)
-        WHEN 'ICD9CM' THEN CONCAT(500 + bits // 100 % 250, '.', k)
+        WHEN 'ICD9CM' THEN CONCAT(500 + bits // 100 % 130, '.', k)
         WHEN 'SNOMED' THEN CONCAT(10000 + bits // 100 % 3000, '00', k)
         ELSE CONCAT('Nz', bits // 100 % 10, k, '.')
     END AS code,

@@ -1,4 +1,6 @@
 {% set has_components = study.rates | selectattr("components") | list %}
+{% set columns = ["slice_start", "sex", "first_age", "profile", "window_slice_start", "patient_type_bits", "code_number"]
+    + (["state"] if study.groups else []) + (["component_bits"] if has_components else []) %}
 -- case_kinds
 -- Grain: one row per distinct combination of its columns, with its number of cases.
 -- Rule:  cases that every result table counts alike. One illness can be a case of several patient
@@ -6,6 +8,10 @@
 WITH illnesses AS (
     SELECT
         placed.outcome,
+{% if has_families %}
+        placed.person_id,
+        placed.case_date,
+{% endif %}
         placed.slice_start,
         placed.sex,
         placed.first_age,
@@ -42,10 +48,28 @@ WITH illnesses AS (
         AND placed.case_date = exposed.case_date
 {% endif %}
     GROUP BY placed.outcome, placed.person_id, placed.case_date, placed.slice_start, placed.sex, placed.first_age
-)
+){% if has_families %},
+
+-- So can it be a case of several outcomes of one family.
+joined AS (
+    SELECT
+        outcome_families.family AS outcome,
+        illnesses.person_id,
+        illnesses.case_date,
+{% for column in columns %}
+        illnesses.{{ column }},
+{% endfor %}
+        CAST(SUM(outcome_families.outcome_bit) AS BIGINT) AS outcome_bits
+    FROM illnesses
+    INNER JOIN outcome_families
+        ON illnesses.outcome = outcome_families.outcome
+    GROUP BY ALL
+){% endif +%}
 
 SELECT
-    *,
+{% for column in ["outcome"] + columns + (["outcome_bits"] if has_families else []) %}
+    {{ column }},
+{% endfor %}
     COUNT(*) AS cases
-FROM illnesses
+FROM {{ "joined" if has_families else "illnesses" }}
 GROUP BY ALL
