@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cdm_engine.jobs.explain import explain
     from cdm_engine.jobs.init import init
     from cdm_engine.jobs.pool import pool
+    from cdm_engine.jobs.power import power
     from cdm_engine.jobs.run import run
     from cdm_engine.jobs.simulate import simulate
     from cdm_engine.jobs.sql import sql
@@ -31,6 +32,7 @@ __all__ = [
     "explain",
     "init",
     "pool",
+    "power",
     "run",
     "simulate",
     "sql",

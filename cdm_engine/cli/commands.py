@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import cdm_engine
-from cdm_engine.cli import display
+from cdm_engine.cli import bias, display, power
 from cdm_engine.cli.check import check
 from cdm_engine.cli.options import (
     Codes,
@@ -166,3 +166,7 @@ def pool(
 ) -> None:
     """Pool the sites' results."""
     display.pool_summary(cdm_engine.pool(inputs, out, report=not no_report), out)
+
+
+app.add_typer(power.app, name="power")
+app.add_typer(bias.app, name="bias")

@@ -59,7 +59,12 @@ def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: boo
     concepts = {concept for _, concept, _ in code_sets}
     return own + Part(
         targets=[source.scan_step for source in sources]
-        + (["covariate_intervals"] if study.covariates else []),
+        + (["covariate_intervals"] if study.covariates else [])
+        + (
+            ["condition_intervals"]
+            if any(c.is_condition for c in study.covariates.values())
+            else []
+        ),
         settings=[*_code_settings(study, site, codes, code_sets), _covariate_settings(study)],
         sources=sources,
         context={

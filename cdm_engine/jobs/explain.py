@@ -38,12 +38,15 @@ def explain(
             f"{out}: has no local/{DATABASE}. Give the --out folder of a finished DuckDB run, "
             "at the site; share/ holds nothing about persons."
         )
-    study = load_manifest(local).study_at_site()
+    manifest = load_manifest(local)
+    study = manifest.study_at_site()
     config: dict[str, Any] = {**OFFLINE, "enable_external_access": False}
     with duckdb.connect(str(local / DATABASE), read_only=True, config=config) as database:
         if person is not None:
             story = as_frame(
-                database.sql(render("local/person_story.sql", person=person, study=study))
+                database.sql(
+                    render("local/person_story.sql", person=person, study=study, site=manifest.site)
+                )
             )
             if story.empty:
                 raise InputError(

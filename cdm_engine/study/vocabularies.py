@@ -30,7 +30,10 @@ ATC = Family(("ATC",), True)
 _FAMILIES = (
     *(ICD10, ICD9, DANISH, READ, SNOMED, MEDCODE, ATC),
     Family(("ICPC2P", "ICPC2EENG", "ICPC2"), True),
-    *(Family((name,), True) for name in ("ICD9CMP", "ICD9PROC", "ICPC", "ICD10ES", "ICD11", "ICDO3")),
+    *(
+        Family((name,), True)
+        for name in ("ICD9CMP", "ICD9PROC", "ICPC", "ICD10ES", "ICD11", "ICDO3")
+    ),
     *(
         Family((name,), False)
         for name in ("Free_text", "MDR", "HCPCS", "HCPT", "HSD_ACCERT", "NCMPNCSPNCRP")

@@ -2,6 +2,7 @@
 -- condition_intervals
 -- Grain: one row per person_id and start_date; they never overlap.
 -- Rule:  the number of covariates marked is_condition that hold, wherever there is any.
+-- View:  few designs read it.
 WITH held AS (
     SELECT
         covariate_intervals.person_id,

@@ -28,6 +28,7 @@ SELECT DISTINCT
     covid_items.kind,
     observations.person_id,
     observations.record_date,
+    observations.meaning,
     COALESCE(by_value.is_positive, by_unit.is_positive) AS is_positive
 FROM observations
 CROSS JOIN covid_items
