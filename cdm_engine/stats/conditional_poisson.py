@@ -1,0 +1,204 @@
+"""Poisson regression conditional on each case's number of events, with profile limits.
+
+The model has two factors: an exposure, whose level 0 is control time, and a period. Intervals
+that share both are one *cell*, so the likelihood needs only each case's days in each cell.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv
+from scipy.sparse import csr_array
+
+from cdm_engine.stats.newton import Floats, Maximum, maximise
+
+Integers = NDArray[np.int64]
+Status = Literal["estimated", "zero", "infinite", "undetermined", "not_converged"]
+
+TWO_SIDED_DROP = 1.920729410347062
+"""Half the 95% point of chi-squared on one degree of freedom."""
+ONE_SIDED_DROP = -math.log(0.025)
+"""With an empty window, the likelihood ratio is the chance that it is empty. This drop makes that
+2.5%, as an exact limit does; the usual one would leave 15%."""
+
+_DENSE_SIZE = 20_000
+_FARTHEST = 20.0
+_LONGEST_STEP = 1.5
+
+
+class Intervals(NamedTuple):
+    """Arrays of one length. Levels and cases are whole numbers from 0, and may have gaps."""
+
+    case: Integers
+    exposure: Integers
+    period: Integers
+    days: Integers
+    events: Integers
+
+    def where(self, is_kept: NDArray[np.bool_]) -> "Intervals":
+        rows = np.flatnonzero(is_kept)
+        return Intervals(*(column[rows] for column in self))
+
+
+class Ratio(NamedTuple):
+    """A rate ratio and its 95% limits, on the log scale. A side without a limit is infinite."""
+
+    status: Status
+    log_estimate: float = math.nan
+    se: float = math.nan
+    log_lower: float = math.nan
+    log_upper: float = math.nan
+
+
+class Likelihood:
+    """Its coefficients are those of `exposures`, then of every period but the first."""
+
+    def __init__(self, intervals: Intervals) -> None:
+        # A case without events says nothing, and the rate of a period without any is best 0.
+        case, _, period, _, events = intervals
+        is_kept = (np.bincount(case, events) > 0)[case] & (np.bincount(period, events) > 0)[period]
+        case, exposure, period, days, events = intervals.where(is_kept & (intervals.days > 0))
+        cases, case = _renumbered(case)
+        periods, period = _renumbered(period)
+        cells, cell = _renumbered(exposure * len(periods) + period)
+        cell_exposure, cell_period = np.divmod(cells, max(len(periods), 1))
+        self.exposures = np.unique(cell_exposure[cell_exposure > 0])
+        columns = (cell_exposure[:, None] == self.exposures, np.eye(len(periods))[cell_period, 1:])
+        self.design = np.hstack(columns, dtype=np.float64)
+        self.case_events = np.bincount(case, events)
+        self.totals = np.bincount(cell, events) @ self.design
+        shape = (len(cases), len(cells))
+        self.days: Floats | csr_array[np.float64, tuple[int, int]]
+        if math.prod(shape) <= _DENSE_SIZE:
+            flat = np.bincount(case * len(cells) + cell, days, math.prod(shape))
+            self.days = flat.astype(np.float64).reshape(shape)
+        else:
+            self.days = csr_array((days.astype(np.float64), (case, cell)), shape=shape)
+        self.days_by_cell = self.days.T
+
+    def __call__(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
+        value, gradient, parts = self.slope(coefficients)
+        return value, gradient, -self.information(*parts)
+
+    def slope(self, coefficients: Floats) -> tuple[float, Floats, tuple[Floats, Floats, Floats]]:
+        """The value, the gradient, and what `information` needs, which costs far more."""
+        rates = np.exp(self.design @ coefficients)
+        sums = self.days @ rates
+        expected = rates * (self.days_by_cell @ (self.case_events / sums))
+        value = self.totals @ coefficients - self.case_events @ np.log(sums)
+        return float(value), self.totals - expected @ self.design, (rates, sums, expected)
+
+    def information(self, rates: Floats, sums: Floats, expected: Floats) -> Floats:
+        shares = self.days @ (rates[:, None] * self.design)
+        shares *= (np.sqrt(self.case_events) / sums)[:, None]
+        whole = (self.design.T * expected) @ self.design
+        information: Floats = whole - shares.T @ shares
+        # Of a level that no case ever leaves, the difference keeps only rounding error.
+        is_empty = information.diagonal() < 1e-13 * whole.diagonal()
+        if is_empty.any():
+            information[is_empty] = information[:, is_empty] = 0.0
+        return information
+
+
+def _renumbered(values: Integers) -> tuple[Integers, Integers]:
+    """The distinct values and each one's place among them, without sorting."""
+    is_used = np.bincount(values) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[values]
+
+
+def fit(intervals: Intervals) -> tuple[Likelihood, Maximum]:
+    likelihood = Likelihood(intervals)
+    return likelihood, maximise(likelihood, np.zeros(likelihood.design.shape[1]), longest_step=5.0)
+
+
+def rate_ratios(intervals: Intervals) -> dict[int, Ratio]:
+    """Each level of exposure against level 0. A level that the data say nothing of is absent."""
+    likelihood, best = fit(intervals)
+    return {
+        level: _ratio(likelihood, best, place)
+        for place, level in enumerate(likelihood.exposures.tolist())
+    }
+
+
+def _ratio(likelihood: Likelihood, best: Maximum, place: int) -> Ratio:
+    if best.status == "not_converged":
+        return Ratio("not_converged")
+    if best.is_singular[place]:
+        return Ratio("undetermined")
+    start = best.coefficients.copy()
+    estimate = float(start[place])
+    if not best.is_infinite[place]:
+        lower, upper = (
+            _limit(likelihood, start, place, side, best.value - TWO_SIDED_DROP, best.information)
+            for side in (-1, 1)
+        )
+        if math.isnan(lower) or math.isnan(upper):
+            return Ratio("not_converged")
+        return Ratio("estimated", estimate, math.sqrt(best.covariance[place, place]), lower, upper)
+    start[place] = 0.0
+    side = 1 if estimate < 0 else -1
+    limit = _limit(likelihood, start, place, side, best.value - ONE_SIDED_DROP)
+    if not math.isfinite(limit):
+        return Ratio("not_converged" if math.isnan(limit) else "undetermined")
+    if estimate < 0:
+        return Ratio("zero", -math.inf, math.nan, -math.inf, limit)
+    return Ratio("infinite", math.inf, math.nan, limit, math.inf)
+
+
+def _limit(
+    likelihood: Likelihood,
+    start: Floats,
+    place: int,
+    side: int,
+    target: float,
+    information: Floats | None = None,
+) -> float:
+    """Where the profile likelihood falls to `target` on that side. NaN if the search fails.
+
+    Each step moves the coefficient to where a quadratic model of the profile meets the target,
+    and the others to their best values there (Venzon and Moolgavkar's method).
+    """
+    point, travelled, inverse = start.copy(), 0.0, None
+    identity = np.eye(len(point))
+    for _ in range(300):
+        value, gradient, parts = likelihood.slope(point)
+        # The information changes little over a short way, as in any large sample.
+        if information is None or travelled > 0.1:
+            information, travelled, inverse = likelihood.information(*parts), 0.0, None
+        if inverse is None:
+            # The small ridge holds still what is undetermined, or already at infinity.
+            others = information + (1e-9 + 1e-13 * likelihood.totals.sum()) * identity
+            others[place] = others[:, place] = identity[place]
+            _, inverse, has_failed = dposv(others, identity)
+            if has_failed:
+                break
+            inverse[place, place] = 0.0
+        link = information[place]
+        climb, follow = inverse @ gradient, inverse @ link
+        gain = float(gradient @ climb) / 2
+        move = 0.0
+        if gain < 0.5:
+            slope = side * float(gradient[place] - link @ climb)
+            curvature = max(float(link[place] - link @ follow), 0.0)
+            move = side * _distance(value + gain - target, slope, curvature)
+        if gain < 1e-8 and abs(move) < 1e-5:
+            return float(point[place] + move)
+        step = climb - follow * move
+        step[place] = move
+        length = float(np.abs(step).max())
+        point += step * (_LONGEST_STEP / max(length, _LONGEST_STEP))
+        travelled += length
+        if side * point[place] > max(side * start[place], 0) + _FARTHEST:
+            return side * math.inf
+    return math.nan
+
+
+def _distance(height: float, slope: float, curvature: float) -> float:
+    """How far on a parabola comes down by `height`. It is negative if it has already."""
+    room = slope * slope + 2 * curvature * height
+    fall = math.sqrt(room) - slope if room > 0 else -2 * slope
+    if fall * _LONGEST_STEP <= 2 * abs(height):
+        return math.copysign(_LONGEST_STEP, height)
+    return 2 * height / fall
