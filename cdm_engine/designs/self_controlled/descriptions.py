@@ -1,0 +1,67 @@
+"""The attrition of the cases, and the timing of their events."""
+
+import numpy as np
+import pandas as pd
+
+from cdm_engine.designs.design import in_order
+from cdm_engine.designs.self_controlled.estimates import NOTHING, by_number, universe
+from cdm_engine.designs.self_controlled.models import BINS, MAIN, Model, models
+from cdm_engine.pipeline.database import Tables
+from cdm_engine.results import Coarse, Count, Helper, Key, Results, ResultTable, Role, Tally
+from cdm_engine.study.study import Study
+
+ATTRITION, TIMING = "self_controlled_attrition", "self_controlled_timing"
+# Numbered as in self_controlled_fates.
+STEPS = (
+    "Persons with a record of the outcome during follow-up",
+    "No first dose during follow-up",
+    "Not yet followed at entry",
+    "A record of the outcome shortly before entry",
+    "No record between entry and exit",
+    "The event is in no control or risk window",
+)
+
+
+def add_results(results: Results, tables: Tables, study: Study) -> None:
+    mains = {
+        number: model
+        for number, model in enumerate(models(study))
+        if model.model == MAIN and study.is_available(model.outcome)
+    }
+    _add_attrition(results, tables.table("self_controlled_fates"), mains)
+    _add_timing(results, tables.table("self_controlled_timing_counts"), mains)
+
+
+def _add_attrition(results: Results, fates: pd.DataFrame, mains: dict[int, Model]) -> None:
+    found = by_number(fates, "model_number", ["step_number", "case_number"])
+    rows: list[tuple[str, str, str, int, int]] = []
+    for number, model in mains.items():
+        left_at, cases = found.get(number, (NOTHING, NOTHING))
+        for step, text in enumerate(STEPS):
+            counted = {"removed": cases[left_at == step], "remaining": cases[left_at > step]}
+            results.tallies += [
+                Tally(universe(model.outcome), ATTRITION, column, len(rows), members)
+                for column, members in counted.items()
+            ]
+            removed, remaining = map(len, counted.values())
+            rows.append((model.analysis, model.outcome, text, removed, remaining))
+    keys, counts = ("analysis", "outcome", "step"), ("removed", "remaining")
+    frame = pd.DataFrame(rows, columns=[*keys, *counts]).assign(row=np.arange(len(rows)))
+    roles: dict[str, Role] = {
+        **dict.fromkeys(keys, Key()),
+        **dict.fromkeys(counts, Count()),
+        "row": Helper(),
+    }
+    results.add(ResultTable(ATTRITION, frame, roles))
+
+
+def _add_timing(results: Results, counts: pd.DataFrame, mains: dict[int, Model]) -> None:
+    orders = {"model_number": None, "timing": list(BINS), "kind": None, "first_day": None}
+    frame = in_order(counts[counts["model_number"].isin(list(mains))], orders)
+    own = [mains[number] for number in frame.pop("model_number").tolist()]
+    frame["analysis"] = pd.array([model.analysis for model in own], dtype="str")
+    frame["outcome"] = pd.array([model.outcome for model in own], dtype="str")
+    frame["last_day"] = frame["last_day"].astype("Int64")
+    keys = ("analysis", "outcome", "timing", "kind", "first_day", "last_day")
+    roles: dict[str, Role] = {**dict.fromkeys(keys, Key()), "events": Coarse(keeps_row=True)}
+    results.add(ResultTable(TIMING, frame, roles))

@@ -1,0 +1,186 @@
+"""The report's section on self-controlled designs: an overview, then each outcome folded away."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from cdm_engine.designs.self_controlled.descriptions import ATTRITION, TIMING
+from cdm_engine.designs.self_controlled.models import BINS, MAIN, Model, models
+from cdm_engine.report import charts
+from cdm_engine.report.estimates import shown
+from cdm_engine.report.numbers import numeric, records
+from cdm_engine.results import ALL
+from cdm_engine.study.self_controlled import SelfControlled
+from cdm_engine.study.study import Study
+
+TITLE = "Self-controlled analyses"
+
+_MOST_IN_A_PLOT = 30
+_MASKED = "masked: the estimate rests on a small count, or would give one away"
+_ENDINGS = {"study ended": charts.INK, "left": "#8a8f98", "died": "#c2571a"}
+
+Specs = dict[str, charts.Spec]
+
+
+def section(
+    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: Specs
+) -> dict[str, Any]:
+    specs["self_controlled_from_dose"] = _from_dose()
+    specs["self_controlled_to_end"] = _to_end()
+    mains = [model for model in models(study) if model.model == MAIN]
+    analyses = []
+    for settings in study.self_controlled:
+        own = {
+            name: tables[name][tables[name]["analysis"] == settings.name]
+            for name in ("estimates", ATTRITION, TIMING)
+        }
+        windows = {model.outcome: model for model in mains if model.analysis == settings.name}
+        analyses.append(_analysis(study, settings, windows, own, specs))
+    return {"analyses": analyses}
+
+
+def _analysis(
+    study: Study,
+    settings: SelfControlled,
+    windows: Mapping[str, Model],
+    tables: Mapping[str, pd.DataFrame],
+    specs: Specs,
+) -> dict[str, Any]:
+    rows = tables["estimates"]
+    has_number = numeric(rows["lower"]).notna()
+    totals = rows[(rows["exposure"] == ALL) & (rows["stratum"] == ALL) & (rows["model"] == MAIN)]
+    lacking: dict[str, list[str]] = {}
+    for row in records(totals[~has_number[totals.index]]):
+        reason = row["note"] if (row["note"] or "").startswith("not ") else _MASKED
+        lacking.setdefault(reason, []).append(study.label_of(row["outcome"]))
+    attrition, timing = (
+        dict(list(tables[name].groupby("outcome", observed=True))) for name in (ATTRITION, TIMING)
+    )
+    outcomes = [
+        {
+            "label": study.label_of(name),
+            "windows": _windows(windows[name]),
+            "attrition": records(attrition[name]),
+            "estimates": list(_details(own, settings.is_detailed(name), study, specs)),
+            "timing": _timing(timing.get(name), windows[name], settings.is_detailed(name)),
+        }
+        for name, own in ((str(n), g) for n, g in rows[has_number].groupby("outcome", sort=False))
+    ]
+    return {
+        "settings": settings,
+        "overviews": list(_overviews(totals[has_number[totals.index]], study, specs)),
+        "lacking": lacking,
+        "outcomes": outcomes,
+    }
+
+
+def _overviews(rows: pd.DataFrame, study: Study, specs: Specs) -> Iterator[tuple[str, Any]]:
+    controls = [name for name, outcome in study.outcomes.items() if outcome.negative_control]
+    is_control = rows["outcome"].isin(controls)
+    for title, own in (
+        ("Any dose", rows[~is_control]),
+        ("Negative controls, any dose: the ratio should be near 1", rows[is_control]),
+    ):
+        plots = math.ceil(len(own) / _MOST_IN_A_PLOT)
+        for plot in range(plots):
+            part = own[len(own) * plot // plots : len(own) * (plot + 1) // plots]
+            # Only a row on its own needs its exposure to name it.
+            part = part.assign(exposure="" if len(part) > 1 else ALL)
+            yield title + ", continued" * (plot > 0), shown(part, study, specs)
+
+
+def _details(
+    rows: pd.DataFrame, is_detailed: bool, study: Study, specs: Specs
+) -> Iterator[tuple[str, Any]]:
+    """The many rows by brand and dose within subgroups and other models stay in estimates.csv."""
+    is_main, is_whole, is_any = (
+        rows["model"] == MAIN,
+        rows["stratum"] == ALL,
+        rows["exposure"] == ALL,
+    )
+    for title, own in (
+        ("By brand and dose", rows[is_main & is_whole]),
+        ("Other models, any dose", rows[is_whole & is_any]),
+        ("Subgroups, any dose", rows[is_main & is_any]),
+    ):
+        if (~(is_main & is_whole & is_any))[own.index].any():
+            found = shown(own, study, specs)
+            for block in found["blocks"]:
+                block.update(title="", marks=block["marks"] if is_detailed else [])
+            yield title, found
+
+
+def _windows(model: Model) -> str:
+    risk = f"Risk: days {model.risk_first_day} to {model.risk_last_day} after each dose."
+    days = f"days {model.control_first_day} to {model.control_last_day}"
+    control = {
+        "scri": f"{days} from dose 1",
+        "scri_after": f"{days} after dose 2, or else dose 1",
+        "sccs": f"all other days but those of a dose and the {model.buffer_days} before it",
+        "fatal": f"{days} after each dose, whatever doses follow",
+    }
+    return f"{risk} Control: {control[model.design]}."
+
+
+def _timing(rows: pd.DataFrame | None, model: Model, has_plots: bool) -> dict[str, Any]:
+    found: dict[str, list[dict[str, Any]]] = {timing: [] for timing in BINS}
+    for row in [] if rows is None else records(rows):
+        first, last = row["first_day"], row["last_day"]
+        found[row["timing"]].append(
+            {
+                "kind": row["kind"],
+                "days": f"{first} or more" if last is None else f"{first} to {last}",
+                "first": first - 0.5,
+                "last": (first + 29 if last is None else last) + 0.5,
+                "events": int(row["events"]),
+                "per_day": int(row["events"]) / (1 if last is None else last - first + 1),
+            }
+        )
+    return {
+        "from_dose": {
+            dose: [row for row in found["from_dose"] if row["kind"] == dose]
+            for dose in ("dose 1", "dose 2") * has_plots
+        },
+        "to_end": found["to_end"] * has_plots,
+        "to_death": found["to_death"],
+        "is_fatal": model.design == "fatal",
+    }
+
+
+def _from_dose() -> charts.Spec:
+    days = alt.Scale(domain=[-85, 85], nice=False)
+    bars = (
+        alt.Chart(charts.ROWS)
+        .mark_rect(color=charts.INK, stroke="white", strokeWidth=0.5)
+        .encode(
+            x=alt.X("first:Q", title="Days from the dose to the event", scale=days),
+            x2="last:Q",
+            y=alt.Y("per_day:Q", title="Events per day"),
+            y2=alt.datum(0),
+            tooltip=["days:N", "events:Q"],
+        )
+    )
+    dose = alt.Chart(charts.ROWS).mark_rule(color="#c2571a", strokeDash=[4, 3])
+    return charts.finished(bars + dose.encode(x=alt.datum(0)), 150)
+
+
+def _to_end() -> charts.Spec:
+    chart = (
+        alt.Chart(charts.ROWS)
+        .mark_bar()
+        .encode(
+            x=alt.X("first:Q", bin="binned", title="Days from the event to the end of observation")
+            .axis(format="d", values=list(range(0, 721, 90)))
+            .scale(domain=[-0.5, 750], nice=False),
+            x2="last:Q",
+            y=alt.Y("events:Q", title="Events", stack=True, axis=alt.Axis(tickMinStep=1)),
+            color=alt.Color(
+                "kind:N", scale=alt.Scale(domain=list(_ENDINGS), range=list(_ENDINGS.values()))
+            ),
+            tooltip=["kind:N", "days:N", "events:Q"],
+        )
+    )
+    return charts.finished(chart, 150)

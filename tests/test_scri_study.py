@@ -1,0 +1,61 @@
+"""Simulations through the design's own SQL: the intervals cover what is planted."""
+
+import numpy as np
+import pytest
+
+import cdm_engine
+from cdm_engine.designs.self_controlled.estimates import Series, cells_by_model
+from cdm_engine.designs.self_controlled.models import main_model
+from cdm_engine.jobs.scri_study import cells_of
+from cdm_engine.simulation import case_series
+from cdm_engine.stats.conditional_poisson import rate_ratios
+from cdm_engine.study.self_controlled import SelfControlled
+from tests.support import command, read_rows, refusal
+
+
+def study(**options):
+    return cdm_engine.scri_study(**{"rate_ratios": [2], "delays": [0]} | options).set_index(
+        "design"
+    )
+
+
+@pytest.mark.parametrize("seasonality", [1, 3])
+def test_the_intervals_cover_the_planted_ratio(seasonality):
+    """With 400 replicates, 95% lies within three standard errors of 92% and of 98%."""
+    rows = study(replicates=400, seasonality=seasonality)
+    assert rows["coverage"].between(0.92, 0.98).all()
+    assert (rows["model_se"] / rows["empirical_se"]).between(0.85, 1.15).all()
+
+
+def test_without_adjustment_a_season_misleads():
+    row = study(replicates=50, seasonality=3, calendar_days=0).loc["scri"]
+    assert row["bias"] < -0.2 and row["coverage"] < 0.8
+
+
+def test_events_that_delay_vaccination_inflate_the_ratio_with_a_control_window_before():
+    rows = study(replicates=30, delays=[180])
+    assert rows.loc["scri", "bias"] > 0.5 and abs(rows.loc["sccs", "bias"]) < 0.2
+
+
+def test_deaths_that_prevent_dose_2_raise_no_false_signal():
+    events, doses = case_series.draw(np.random.default_rng(1), 40_000, case_series.Scenario(1))
+    tables = case_series.tables(events, np.where(doses <= events, doses, 10_000))
+    tables["follow_up"]["end_date"] = tables["outcome_days"]["record_date"]
+    section = SelfControlled(risk=(1, 7), calendar_days=0)
+    model = main_model(section, case_series.OUTCOME, case_series.START, "fatal")
+    ratios = rate_ratios(Series.of(cells_by_model(cells_of([model], tables))[0]).intervals)
+    assert len(ratios) == 2
+    for ratio in ratios.values():
+        assert abs(ratio.log_estimate) < 3 * ratio.se < 0.2
+
+
+def test_the_command_writes_a_row_per_scenario_and_design(tmp_path):
+    done = command("scri-study", "--replicates", 2, "--cases", 3, "--out", tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    rows = read_rows(tmp_path / "scri_study.csv")
+    assert len({(row["rate_ratio"], row["delay_days"], row["design"]) for row in rows}) == 36
+    assert "Coverage" in done.stdout and "nan" not in done.stdout
+
+
+def test_a_ratio_of_zero_is_refused():
+    assert "--rr 0: give a number" in refusal(cdm_engine.scri_study, rate_ratios=[0])
