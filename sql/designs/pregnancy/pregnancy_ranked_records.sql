@@ -1,0 +1,32 @@
+-- pregnancy_ranked_records
+-- Grain: one row per person_id and record_number: the records that are kept.
+-- Rule:  a woman's records are numbered from the surest: by rank, then the latest record, then the
+--        latest start. Records more than 280 days apart are never of one pregnancy, so such a gap
+--        opens a new run (run_start_date), and each run is reconciled on its own.
+WITH gaps AS (
+    SELECT
+        records.*,
+        type_rules.ending,
+        LAG(records.record_date) OVER (PARTITION BY records.person_id ORDER BY records.record_date) AS previous_date
+    FROM pregnancy_records AS records
+    INNER JOIN pregnancy_type_rules AS type_rules
+        ON records.type_of_end = type_rules.type_of_end
+    WHERE records.exclusion IS NULL
+)
+
+SELECT
+{% for column in [
+    "person_id", "kind", "record_date", "start_date", "end_date", "type_of_end", "ending", "quality", "record_rank",
+    "nature", "start_item", "end_item", "meaning", "origin", "source_id", "records",
+] %}
+    {{ column }},
+{% endfor %}
+    MAX(CASE WHEN previous_date IS NULL OR record_date > previous_date + 280 THEN record_date END)
+        OVER (PARTITION BY person_id ORDER BY record_date) AS run_start_date,
+    CAST(ROW_NUMBER() OVER (
+        PARTITION BY person_id
+        ORDER BY
+            record_rank ASC, record_date DESC, start_date DESC, end_date DESC, quality ASC, type_of_end ASC,
+            nature ASC, meaning ASC, origin ASC, source_id ASC, records ASC
+    ) AS INTEGER) AS record_number
+FROM gaps
