@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from cdm_engine.errors import suggestion
-from cdm_engine.study.pregnancy_rules import CHILD, CODE_RULES, MOTHER, OUTCOMES, spellings
+from cdm_engine.study.pregnancy_rules import CONCEPTS, OUTCOMES
 from cdm_engine.study.settings import MAX_AGE, Flag, Section, Settings, Text
 
 ONGOING_TYPES = ("ONGOING", "LOSTFU")
@@ -24,6 +24,7 @@ Age = Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]
 Span = Annotated[int, Field(strict=True, ge=0, le=MAX_ITEM_VALUE)]
 OutcomeName = Annotated[Text, AfterValidator(lambda n: _one_of(n, OUTCOMES, "a pregnancy outcome"))]
 TypeOfEnd = Annotated[Text, AfterValidator(lambda n: _one_of(n, TYPES, "a type of end"))]
+Concept = Annotated[Text, AfterValidator(lambda n: _one_of(n, CONCEPTS, "a pregnancy concept"))]
 SurveyClass = Literal["birth", "spontaneous_abortion", "termination", "ongoing", "other"]
 ProcedureKind = Literal["delivery", "termination", "ectopic", "loss", "end", "ongoing"]
 Recoded = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[\w.-]{0,20}$")]
@@ -34,6 +35,7 @@ class Pregnancy(Section):
     age_bands: Annotated[list[Age], Field(min_length=1)] = [12, 20, 30, 40]
     max_age: Age = 55
     women_only: Flag = True
+    more_concepts: dict[Concept, list[Text]] = {}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -45,13 +47,13 @@ class Pregnancy(Section):
             raise ValueError("outcomes names an outcome twice")
         return self
 
-    def outcome_concepts(self) -> list[str]:
-        evidence = (one for name in self.outcomes for one in OUTCOMES[name].evidence)
-        return sorted({one.what for one in evidence if one.source in (MOTHER, CHILD)})
+    def names_of(self, concept: str) -> list[str]:
+        """A list names a concept by its abbreviation, or as system_abbreviation_type."""
+        own = [concept, f"P_{concept}_PrA", f"P_{concept}_AESI"]
+        return own + self.more_concepts.get(concept, [])
 
     def concepts(self) -> list[str]:
-        own = [concept for rule in CODE_RULES for concept in rule.concepts]
-        return sorted({name for c in own + self.outcome_concepts() for name in spellings(c)})
+        return sorted({name for concept in CONCEPTS for name in self.names_of(concept)})
 
 
 class SurveyItem(Settings):

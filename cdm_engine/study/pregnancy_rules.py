@@ -1,6 +1,6 @@
 """What each coded record says about a pregnancy, and what makes each pregnancy outcome."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 GREEN, YELLOW, BLUE, RED = 1, 2, 3, 4
 """Both dates are recorded; the start is imputed; the end is; both are."""
@@ -26,8 +26,8 @@ class CodeRule(NamedTuple):
     is_of_child: bool = False
 
 
-def _coded(concept: str, *facts: object, **more: object) -> CodeRule:
-    return CodeRule(concept, (concept,), *facts, **more)  # type: ignore[arg-type]
+def _coded(concept: str, *facts: Any, **more: Any) -> CodeRule:
+    return CodeRule(concept, (concept,), *facts, **more)
 
 
 def _possible(concept: str, days_before: int, rank: int) -> CodeRule:
@@ -99,17 +99,24 @@ FIXED_CODES = {
 }
 
 
+MOTHER, CHILD = "code of mother", "code of child"
+
+
 class Evidence(NamedTuple):
     """One way to be a case. Days count from the end of the pregnancy, or from the child's birth."""
 
     source: str
-    """type, length, mother's code, child's code, mother's death, child's death or EUROCAT."""
+    """type, length, EUROCAT, or the code or death of the mother or of the child."""
     what: str = ""
     """The type of end, the concept (its narrow codes) or the finding in EUROCAT."""
     last_day: int = 0
     only_type: str | None = None
     first_day: int | None = None
     only_imputed_start: bool = False
+
+    @property
+    def is_coded(self) -> bool:
+        return self.source in (MOTHER, CHILD)
 
 
 class PregnancyOutcome(NamedTuple):
@@ -118,8 +125,6 @@ class PregnancyOutcome(NamedTuple):
     is_dated_at_end: bool = True
     """Otherwise its first record dates it, and the rest of the pregnancy is not at risk."""
 
-
-MOTHER, CHILD = "mother's code", "child's code"
 
 OUTCOMES = {
     "GESTATIONAL_DIABETES": PregnancyOutcome(
@@ -131,7 +136,7 @@ OUTCOMES = {
     "MATERNAL_DEATH": PregnancyOutcome(
         "Maternal death",
         (
-            Evidence("mother's death", last_day=42),
+            Evidence("death of mother", last_day=42),
             Evidence(MOTHER, "MATERNALDEATH", 42),
             Evidence("type", "MD"),
         ),
@@ -139,7 +144,7 @@ OUTCOMES = {
     ),
     "FETAL_GROWTH_RESTRICTION": PregnancyOutcome(
         "Fetal growth restriction",
-        (Evidence(MOTHER, "FGR"), Evidence(CHILD, "FGR", 27)),
+        (Evidence(MOTHER, "FGR"), Evidence(CHILD, "FGR", 27), Evidence(CHILD, "FGRCHILD", 27)),
         is_dated_at_end=False,
     ),
     "SPONTANEOUS_ABORTION": PregnancyOutcome("Spontaneous abortion", (Evidence("type", "SA"),)),
@@ -160,7 +165,7 @@ OUTCOMES = {
         "Microcephaly", (Evidence(CHILD, "MICROCEPHALY", 365), Evidence("EUROCAT", "microcephaly"))
     ),
     "NEONATAL_DEATH": PregnancyOutcome(
-        "Neonatal death", (Evidence("child's death", last_day=27, only_type="LB"),)
+        "Neonatal death", (Evidence("death of child", last_day=27, only_type="LB"),)
     ),
     "TOPFA": PregnancyOutcome(
         "Termination for fetal anomaly",
@@ -169,7 +174,7 @@ OUTCOMES = {
     "INDUCED_ABORTION": PregnancyOutcome("Induced abortion", (Evidence("type", "T"),)),
 }
 
-
-def spellings(concept: str) -> tuple[str, ...]:
-    """A list names a concept by its abbreviation, or as system_abbreviation_type."""
-    return concept, f"P_{concept}_PrA", f"P_{concept}_AESI"
+CONCEPTS = sorted(
+    {concept for rule in CODE_RULES for concept in rule.concepts}
+    | {one.what for outcome in OUTCOMES.values() for one in outcome.evidence if one.is_coded}
+)

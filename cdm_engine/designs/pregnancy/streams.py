@@ -7,8 +7,8 @@ from cdm_engine.designs.pregnancy.rules import table
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.study.codes import Code
-from cdm_engine.study.pregnancy import PregnancySite, SurveyItem
-from cdm_engine.study.pregnancy_rules import CODE_RULES, FIXED_CODES, TERM_DAYS, spellings
+from cdm_engine.study.pregnancy import Pregnancy, PregnancySite, SurveyItem
+from cdm_engine.study.pregnancy_rules import CODE_RULES, FIXED_CODES, TERM_DAYS
 
 _TYPE_OF_SURVEY = {
     "birth": "LB",
@@ -50,7 +50,7 @@ def eurocat(site: PregnancySite) -> Part:
     return Part(sources=[Source(need, is_optional=True)])
 
 
-def codes(site: PregnancySite) -> Part:
+def codes(design: Pregnancy, site: PregnancySite) -> Part:
     if not site.codes:
         return Part()
     rules = [rule for rule in CODE_RULES if site.child_links or not rule.is_of_child]
@@ -69,7 +69,7 @@ def codes(site: PregnancySite) -> Part:
         (code_set(rule.name), name, tag)
         for rule in rules
         for concept in rule.concepts
-        for name in spellings(concept)
+        for name in design.names_of(concept)
         for tag in ([rule.tag] if rule.tag else ["narrow", "possible"])
     }
     columns: dict[str, type] = {"code_set": str, "nature": str, "days_before": int}

@@ -1,0 +1,90 @@
+"""Pregnancy episodes by the rules of the ConcePTION algorithm, and the rates of their outcomes."""
+
+from typing import TYPE_CHECKING
+
+from cdm_engine.designs.attrition import add_attrition
+from cdm_engine.designs.design import Part, in_order
+from cdm_engine.designs.form import Form
+from cdm_engine.designs.pregnancy import outcome_rates, rules, streams
+from cdm_engine.instance.schema import Need
+from cdm_engine.instance.supplied import PREGNANCY_FILE
+from cdm_engine.pipeline.database import Tables
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.results import Coarse, Key, Note, Results, ResultTable
+from cdm_engine.study.pregnancy import TYPES
+from cdm_engine.study.protocol import Protocol
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MESSAGES = {
+    "no_pregnancies": "No pregnancy was found. The attrition of pregnancy records shows where they "
+    "left; if there were none, compare the code lists with the site's vocabularies.",
+    "pregnancy_outcome_not_available": "The site cannot observe this pregnancy outcome: it lacks "
+    "the codes, the links to children, the deaths or the register that would show it.",
+    "pregnancy_outcome_without_cases": "No pregnancy had this outcome, so its zero may not be real. "
+    "If the site does not record it, add it to pregnancy.not_observed in the site file.",
+    "pregnancy_setting_unused": "No record has this meaning or item, which the site file names "
+    "under [pregnancy]. Check its spelling.",
+    "pregnancy_item_unreadable": "Values of this survey item are no date, number or listed type, "
+    "and count as missing. Mend them, or give them under recode in the site file.",
+    "pregnancy_type_unknown": "Supplied pregnancies have a type of end that is not known, and "
+    "count as UNK.",
+    "pregnancy_without_procedures": "Procedures were not searched for pregnancies. Add "
+    '"PROCEDURES" to [codes] tables in the study file.',
+}
+
+
+def episodes_part(study: Study, protocol: Protocol) -> Part:
+    """What makes the table `pregnancies`."""
+    assert study.pregnancy
+    site = protocol.site.pregnancy
+    part = Part(["pregnancies"], [rules.type_rules(), rules.attrition_steps(site)])
+    part += streams.child_links(site) + streams.eurocat(site)
+    if site.supplied:
+        names = tuple(PREGNANCY_FILE.names)
+        return part + Part(
+            sources=[Source(Need(PREGNANCY_FILE, names[:4], optional=names[4:]))],
+            stand_ins={"pregnancy_fates": "designs/pregnancy/_supplied.sql"},
+        )
+    part += Part(settings=[rules.separation_rules(site), rules.overlap_rules(site)])
+    part += streams.codes(study.pregnancy, site)
+    for stream in (streams.surveys, streams.visits, streams.observations, streams.instance_dates):
+        part += stream(site)
+    return part
+
+
+def part(study: Study, protocol: Protocol, _: Form) -> Part:
+    assert study.pregnancy
+    counts = Part(["pregnancy_attrition_counts", "pregnancy_type_counts", "pregnancy_notes"])
+    return episodes_part(study, protocol) + counts + outcome_rates.part(study.pregnancy, protocol.site)
+
+
+def add_results(results: Results, tables: Tables, study: Study, site: Site) -> list[Note]:
+    assert study.pregnancy
+    counts = tables.table("pregnancy_attrition_counts")
+    for unit, name in (("records", "pregnancy_record"), ("pregnancies", "pregnancy")):
+        rows = counts[counts["unit"] == unit].drop(columns="unit")
+        if len(rows):
+            add_attrition(results, f"{name}_attrition", rows)
+    types = in_order(
+        tables.table("pregnancy_type_counts"),
+        {"type_of_pregnancy_end": TYPES, "highest_quality": None},
+    )
+    keys = dict.fromkeys(("type_of_pregnancy_end", "highest_quality"), Key())
+    results.add(ResultTable("pregnancy_types", types, {**keys, "pregnancies": Coarse()}))
+    notes = [Note(*row) for row in tables.table("pregnancy_notes").itertuples(index=False)]
+    if not types["pregnancies"].any():
+        notes.append(Note("no_pregnancies"))
+    if site.pregnancy.codes and not site.pregnancy.supplied:
+        notes += [Note("pregnancy_without_procedures")] * ("PROCEDURES" not in study.codes.tables)
+    if study.pregnancy.outcomes:
+        notes += outcome_rates.add_results(results, tables, study)
+    return notes
+
+
+def local_tables(tables: Tables, *_: object) -> dict[str, "pd.DataFrame"]:
+    frame = tables.table("pregnancies")
+    return {"pregnancies": frame.sort_values(["person_id", "pregnancy_start_date"], ignore_index=True)}

@@ -1,0 +1,59 @@
+{% from "macros/dates.sql" import age %}
+-- pregnancy_strata
+-- Grain: one row per outcome, period and age_band that has anything.
+-- Rule:  the outcome 'all' has the pregnant days, and the pregnancies that ended on a followed day.
+--        Any other has its cases on followed days, and the days that its cases lose. Age is the
+--        woman's on the day counted.
+WITH counted_days AS (
+    SELECT
+        'all' AS outcome,
+        birth_date,
+        end_date AS counted_date
+    FROM pregnancy_follow_up
+    WHERE is_seen_to_end
+
+    UNION ALL
+
+    SELECT
+        cases.outcome,
+        followed.birth_date,
+        cases.case_date AS counted_date
+    FROM pregnancy_cases AS cases
+    INNER JOIN pregnancy_follow_up AS followed
+        ON cases.person_id = followed.person_id
+        AND cases.case_date BETWEEN followed.start_date AND followed.end_date
+),
+
+facts AS (
+    SELECT
+        outcome,
+        counted_date,
+        {{ age("birth_date", "counted_date") | indent(8) }} AS age,
+        1 AS amount,
+        0 AS person_days
+    FROM counted_days
+
+    UNION ALL
+
+    SELECT
+        outcome,
+        slice_start AS counted_date,
+        first_age AS age,
+        0 AS amount,
+        person_days
+    FROM pregnancy_time
+)
+
+SELECT
+    facts.outcome,
+    pregnancy_calendar.period,
+    bands.age_band,
+    CAST(SUM(CASE WHEN facts.outcome = 'all' THEN facts.amount ELSE 0 END) AS BIGINT) AS pregnancies,
+    CAST(SUM(CASE WHEN facts.outcome <> 'all' THEN facts.amount ELSE 0 END) AS BIGINT) AS cases,
+    CAST(SUM(facts.person_days) AS BIGINT) AS person_days
+FROM facts
+INNER JOIN pregnancy_calendar
+    ON facts.counted_date = pregnancy_calendar.calendar_date
+INNER JOIN pregnancy_age_bands AS bands
+    ON facts.age BETWEEN bands.first_age AND bands.last_age
+GROUP BY ALL
