@@ -1,9 +1,11 @@
 """The settings under [pregnancy], in the study file and in the site file."""
 
+import re
 from collections.abc import Iterable
+from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
 from cdm_engine.errors import suggestion
 from cdm_engine.study.pregnancy_rules import CONCEPTS, OUTCOMES
@@ -20,6 +22,13 @@ def _one_of(value: str, known: Iterable[str], what: str) -> str:
     return value
 
 
+def _day(day: object) -> object:
+    """A date, or the name of one of the site's."""
+    if isinstance(day, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", day.strip()):
+        day = date.fromisoformat(day.strip())
+    return str(day) if type(day) is date else day
+
+
 Age = Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]
 Span = Annotated[int, Field(strict=True, ge=0, le=MAX_ITEM_VALUE)]
 OutcomeName = Annotated[Text, AfterValidator(lambda n: _one_of(n, OUTCOMES, "a pregnancy outcome"))]
@@ -34,6 +43,7 @@ class Pregnancy(Section):
     outcomes: list[OutcomeName] = list(OUTCOMES)
     age_bands: Annotated[list[Age], Field(min_length=1)] = [12, 20, 30, 40]
     max_age: Age = 55
+    split_at: Annotated[Text, BeforeValidator(_day)] | None = None
     women_only: Flag = True
     more_concepts: dict[Concept, list[Text]] = {}
 

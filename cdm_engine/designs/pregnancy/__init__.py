@@ -32,6 +32,8 @@ MESSAGES = {
     "and count as missing. Mend them, or give them under recode in the site file.",
     "pregnancy_type_unknown": "Supplied pregnancies have a type of end that is not known, and "
     "count as UNK.",
+    "pregnancy_year_not_split": "The site does not give this date, so its year is whole in the "
+    "pregnancy rates. Set country, or add it under [dates], in the site file.",
     "pregnancy_without_procedures": "Procedures were not searched for pregnancies. Add "
     '"PROCEDURES" to [codes] tables in the study file.',
 }
@@ -82,6 +84,8 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
         notes += [Note("pregnancy_without_procedures")] * ("PROCEDURES" not in study.codes.tables)
     if study.pregnancy.outcomes:
         notes += outcome_rates.add_results(results, tables, study)
+        if (day := study.pregnancy.split_at) and not site.date_of(day):
+            notes.append(Note("pregnancy_year_not_split", day))
     return notes
 
 

@@ -121,7 +121,9 @@ def add_results(results: Results, tables: Tables, study: Study) -> list[Note]:
     frame["note"] = frame["is_available"].map({True: "", False: NOT_AVAILABLE})
     derive = partial(_with_rates, days_per_year=study.days_per_year)
     results.add(ResultTable(NAME, frame, _ROLES, derive, remarks=("note",)))
-    _add_ledgers(results, tables.table("pregnancy_strata"))
+    if available := set(frame.loc[frame["is_available"], "outcome"]):
+        facts = tables.table("pregnancy_strata")
+        _add_ledgers(results, facts[facts["outcome"].isin([ALL, *available])])
     totals = frame[(frame["period"] == ALL) & (frame["age_band"] == ALL)]
     return [
         Note(f"pregnancy_outcome_{'without_cases' if is_available else 'not_available'}", name)

@@ -1,5 +1,6 @@
+{% set split_date = study.pregnancy.split_at and site.date_of(study.pregnancy.split_at) %}
 -- pregnancy_calendar
--- Grain: one row per calendar_date in the study window, as in `calendar`. A slice is a year.
+-- Grain: one row per calendar_date in the study window, as in `calendar`. A slice is a year{{ ", or one\n--        of the two parts of the year that is split" if split_date }}.
 WITH offsets AS (
     SELECT
         start_date,
@@ -15,7 +16,15 @@ study_days AS (
 labelled AS (
     SELECT
         calendar_date,
+{% if split_date %}
+        CASE
+            WHEN YEAR(calendar_date) <> {{ split_date.year }} THEN STRFTIME(calendar_date, '%Y')
+            WHEN calendar_date < {{ split_date | literal }} THEN {{ ("%d before %s" % (split_date.year, study.pregnancy.split_at)) | literal }}
+            ELSE {{ ("%d from %s" % (split_date.year, study.pregnancy.split_at)) | literal }}
+        END AS period
+{% else %}
         STRFTIME(calendar_date, '%Y') AS period
+{% endif %}
     FROM study_days
 )
 

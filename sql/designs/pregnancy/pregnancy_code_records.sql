@@ -5,10 +5,12 @@
 -- Rule:  the CONCEPTSET stream. A code held by a child goes to the mother, dated at the birth.
 --        A yellow record from primary care ranks after all other yellow ones.
 -- View:  read by pregnancy_records.
-WITH found_codes AS (
+WITH surer AS (
     SELECT DISTINCT
         set_records.code_set,
-        set_records.vocabulary,
+        set_records.table_name,
+        set_records.person_id,
+        set_records.record_date,
         set_records.code_key
     FROM set_records
     SEMI JOIN pregnancy_code_rules AS rules
@@ -34,16 +36,18 @@ matched AS (
 {% if ignored %}
             WHEN set_records.meaning IN ({{ ignored | map("lower") | map("literal") | join(", ") }}) THEN 'meaning'
 {% endif %}
-            WHEN found_codes.code_set IS NOT NULL THEN 'surer code'
+            WHEN surer.code_set IS NOT NULL THEN 'surer code'
             WHEN rules.is_of_child AND children.person_id IS NULL THEN 'no mother'
         END AS exclusion
     FROM set_records
     INNER JOIN pregnancy_code_rules AS rules
         ON set_records.code_set = rules.code_set
-    LEFT JOIN found_codes
-        ON rules.unless_set = found_codes.code_set
-        AND set_records.vocabulary = found_codes.vocabulary
-        AND set_records.code_key = found_codes.code_key
+    LEFT JOIN surer
+        ON rules.unless_set = surer.code_set
+        AND set_records.table_name = surer.table_name
+        AND set_records.person_id = surer.person_id
+        AND set_records.record_date = surer.record_date
+        AND set_records.code_key = surer.code_key
     LEFT JOIN pregnancy_children AS children
         ON CASE WHEN rules.is_of_child THEN set_records.person_id END = children.child_id
 )

@@ -1,0 +1,72 @@
+{% from "simulation/_random.sql" import uniform with context %}
+-- pregnancy_truth
+-- Grain: one row per pregnancy: every linked birth, and losses that are well clear of those.
+-- Rule:  a woman aged 16 to 44 has a loss in 4% of her stretches of 480 days.
+WITH live_births AS (
+    SELECT
+        births.person_id,
+        births.child_id,
+        births.birth_date AS end_date,
+        {{ uniform("preterm", "births.child_id") }} < planted.share AS is_preterm,
+        {{ uniform("length", "births.child_id") }} AS length_draw
+    FROM pregnancy_drawn_births AS births
+    INNER JOIN planted_pregnancy AS planted
+        ON planted.outcome = 'PRETERM_BIRTH'
+),
+
+stretches AS (
+    SELECT
+        lives.person_id,
+        lives.birth_date,
+        DATE '2012-10-01' + CAST(480 * k AS INTEGER) AS stretch_date,
+        {{ uniform("loss", "lives.person_id, ':', k") }} / 0.04 AS draw
+    FROM lives
+    CROSS JOIN RANGE(8) AS numbers (k)
+    WHERE lives.sex = 'F' AND DATE_DIFF('year', lives.birth_date, stretch_date) BETWEEN 16 AND 44
+),
+
+kinds AS (
+    SELECT
+        outcome,
+        code,
+        SUM(share) OVER (ORDER BY outcome) - share AS from_draw,
+        SUM(share) OVER (ORDER BY outcome) AS to_draw
+    FROM planted_pregnancy
+    WHERE among = 'losses'
+),
+
+losses AS (
+    SELECT
+        stretches.person_id,
+        kinds.outcome,
+        kinds.code,
+        stretches.stretch_date + CAST(stretches.draw * 1e6 % 120 AS INTEGER) AS start_date,
+        CASE WHEN kinds.outcome = 'STILLBIRTH' THEN 224 ELSE 56 END + CAST(stretches.draw * 1e9 % 28 AS INTEGER) AS days
+    FROM stretches
+    INNER JOIN kinds
+        ON stretches.draw >= kinds.from_draw
+        AND stretches.draw < kinds.to_draw
+)
+
+SELECT
+    person_id,
+    child_id,
+    'LIVE_BIRTH' AS outcome,
+    CASE WHEN is_preterm THEN 'O60.1' ELSE 'O80.0' END AS code,
+    end_date - CAST(FLOOR(CASE WHEN is_preterm THEN 224 + 35 * length_draw ELSE 266 + 28 * length_draw END) AS INTEGER) AS start_date,
+    end_date
+FROM live_births
+
+UNION ALL
+
+SELECT
+    losses.person_id,
+    NULL AS child_id,
+    losses.outcome,
+    losses.code,
+    losses.start_date,
+    losses.start_date + losses.days AS end_date
+FROM losses
+ANTI JOIN live_births
+    ON losses.person_id = live_births.person_id
+    AND live_births.end_date BETWEEN losses.start_date - 90 AND losses.start_date + losses.days + 400
