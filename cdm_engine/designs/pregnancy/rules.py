@@ -108,6 +108,9 @@ def overlap_rules(site: PregnancySite) -> Step:
         Repair(YELLOW, YELLOW, END, "Y", BEFORE_END, 42, 154),
         Repair(YELLOW, BLUE, END, "X", BEFORE_END, half_gap, 154),
         Repair(YELLOW, BLUE, END, "Y", TO_LAST),
+        # A blue record is parted from a yellow one when it is early, so these are the usual case.
+        Repair(YELLOW, BLUE, START, "X", BEFORE_END, half_gap, 154),
+        Repair(YELLOW, BLUE, START, "Y", TO_LAST),
         Repair(YELLOW, RED, END, "Y", BEFORE_FIRST, half_maxgap),
         Repair(YELLOW, RED, START, "Y", TO_LAST),
         Repair(BLUE, BLUE, END, "Y", TO_LAST),

@@ -10,7 +10,7 @@
 --           earlier than the last.
 --        3. An end outside observation makes the type LOSTFU.{{ " Any other red group ends at its last record." if own.end_red_at_last_record }}
 --        4. A length that the type does not allow becomes its usual one. Where the outcome is not
---           known, the group ends at its last record and reaches back to its first if it can.
+--           known, the group instead ends at its last record, and its start moves no more than it must.
 WITH members AS NOT MATERIALIZED (
     SELECT
         records.*,
@@ -138,6 +138,7 @@ measured AS (
         followed.*,
         type_rules.ending,
         type_rules.usual_days,
+        type_rules.min_days,
         type_rules.max_days,
         DATE_DIFF('day', followed.stated_start_date, followed.followed_end_date)
         NOT BETWEEN type_rules.min_days AND type_rules.max_days AS is_misfit,
@@ -151,7 +152,7 @@ SELECT
     *,
     CASE
         WHEN NOT is_misfit THEN stated_start_date
-        WHEN is_open THEN GREATEST(LEAST(first_date, last_date - usual_days), last_date - max_days)
+        WHEN is_open THEN GREATEST(LEAST(stated_start_date, first_date, last_date - min_days), last_date - max_days)
         ELSE followed_end_date - usual_days
     END AS start_date,
     CASE WHEN is_misfit AND is_open THEN last_date ELSE followed_end_date END AS end_date
