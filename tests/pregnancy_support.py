@@ -80,7 +80,7 @@ def on(day):
 
 
 def day_of(when):
-    return (when.date() - ZERO).days
+    return (date.fromisoformat(when) - ZERO).days
 
 
 # Each of these gives a function that, for a woman and a key of its own, yields (table, row).
@@ -160,7 +160,10 @@ def rows_of(women):
     tables = defaultdict(list)
     for who, makers in women.items():
         rows = [row for n, make in enumerate(makers) for row in make(who, f"{who}/{n}")]
-        for table, row in (("PERSONS", person(who, "1990-01-01")), ("OBSERVATION_PERIODS", period(name=who))):
+        for table, row in (
+            ("PERSONS", person(who, "1990-01-01")),
+            ("OBSERVATION_PERIODS", period(name=who)),
+        ):
             if not any(name == table and own["person_id"] == who for name, own in rows):
                 rows.append((table, row))
         for table, row in rows:
@@ -168,23 +171,24 @@ def rows_of(women):
     return tables
 
 
-def write_women(folder, women, shuffle=None, **design):
+def write_women(folder, women, shuffle=None, empty=(), **design):
     tables = rows_of(women)
     for rows in tables.values() if shuffle else ():
         shuffle(rows)
     own = [tables.pop(name, []) for name in ("PERSONS", "OBSERVATION_PERIODS", "EVENTS")]
     write_instance(folder / "instance", *own, data_end=on(DATA_END))
-    for name, rows in tables.items():
+    for name in {*tables, *empty}:
+        rows = tables[name]
         columns = COLUMNS[name].split()
         named = [dict(zip(columns, row, strict=True)) for row in rows]
-        write_table(folder / "instance" / f"{name}.csv", named)
+        write_table(folder / "instance" / f"{name}.csv", named, columns)
     codes = {"files": ["codes.csv"], "tables": ["EVENTS", "PROCEDURES"]}
     dates = {"start": "2019-01-01", "end": None}
     write_study(folder, CODES, outcomes=None, codes=codes, pregnancy=design, **dates)
 
 
 def run_women(folder, women, site=None, shuffle=None, **design):
-    write_women(folder, women, shuffle, **design)
+    write_women(folder, women, shuffle, COLUMNS if site else (), **design)
     return run_in(folder, {"pregnancy": site} if site else None)
 
 
@@ -193,5 +197,7 @@ def episodes(tables):
     found = defaultdict(list)
     for row in tables["pregnancies"].itertuples():
         dates = day_of(row.pregnancy_start_date), day_of(row.pregnancy_end_date)
-        found[row.person_id].append((*dates, row.type_of_pregnancy_end, int(row.highest_quality[0])))
+        found[row.person_id].append(
+            (*dates, row.type_of_pregnancy_end, int(row.highest_quality[0]))
+        )
     return found

@@ -124,7 +124,7 @@ def test_every_dropped_record_is_counted_by_its_reason(by_hand):
 def test_no_person_is_in_what_is_shared(by_hand):
     share = by_hand[0] / "out" / "share"
     assert not (share / "pregnancies.csv").exists()
-    assert not any("described" in path.read_text() for path in share.glob("*.*"))
+    assert not any(b"described" in path.read_bytes() for path in share.glob("*.*"))
 
 
 def test_explain_tells_what_became_of_each_record(by_hand):

@@ -286,7 +286,7 @@ def test_the_planted_outcomes_are_found_with_the_starter_list(simulated, tmp_pat
     site = write_toml(tmp_path / "site.toml")
     tables = cdm_engine.run(study, simulated, tmp_path / "out", site=site)
     found, rates = tables["pregnancies"], tables["pregnancy_rates"]
-    ended = found[found["pregnancy_end_date"].dt.year >= 2014]["type_of_pregnancy_end"]
+    ended = found[found["pregnancy_end_date"] >= "2014"]["type_of_pregnancy_end"]
     among = dict.fromkeys(("live births", "children"), (ended == "LB").sum())
     among["terminations"] = (ended == "T").sum()
     among["losses"] = ended.isin(["SA", "T", "SB", "ECT-MOL"]).sum()

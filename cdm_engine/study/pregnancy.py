@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from cdm_engine.errors import suggestion
 from cdm_engine.study.pregnancy_rules import CONCEPTS, OUTCOMES
-from cdm_engine.study.settings import MAX_AGE, Flag, Section, Settings, Text
+from cdm_engine.study.settings import Age, Flag, Section, Settings, Text
 
 ONGOING_TYPES = ("ONGOING", "LOSTFU")
 TYPES = ("LB", "SB", "SA", "T", "ECT-MOL", "MD", "UNF", "UNK", *ONGOING_TYPES)
@@ -29,7 +29,6 @@ def _day(day: object) -> object:
     return str(day) if type(day) is date else day
 
 
-Age = Annotated[int, Field(strict=True, ge=0, le=MAX_AGE)]
 Span = Annotated[int, Field(strict=True, ge=0, le=MAX_ITEM_VALUE)]
 OutcomeName = Annotated[Text, AfterValidator(lambda n: _one_of(n, OUTCOMES, "a pregnancy outcome"))]
 TypeOfEnd = Annotated[Text, AfterValidator(lambda n: _one_of(n, TYPES, "a type of end"))]
@@ -150,7 +149,9 @@ class PregnancySite(Settings):
         surveys = {meaning.lower() for meaning in self.surveys}
         for meaning in self.child_surveys:
             if meaning.lower() not in surveys or not self.child_links:
-                raise ValueError(f"child_surveys has '{meaning}': add it to surveys, with child_links")
+                raise ValueError(
+                    f"child_surveys has '{meaning}': add it to surveys, with child_links"
+                )
         for items in (self.survey_items, self.observation_items):
             places = [(item.item, item.table.upper(), item.column.upper()) for item in items]
             for place in places:

@@ -24,8 +24,8 @@ MESSAGES = {
     "left; if there were none, compare the code lists with the site's vocabularies.",
     "pregnancy_outcome_not_available": "The site cannot observe this pregnancy outcome: it lacks "
     "the codes, the links to children, the deaths or the register that would show it.",
-    "pregnancy_outcome_without_cases": "No pregnancy had this outcome, so its zero may not be real. "
-    "If the site does not record it, add it to pregnancy.not_observed in the site file.",
+    "pregnancy_outcome_without_cases": "No pregnancy had this outcome, so its zero may not be "
+    "real. If the site does not record it, add it to pregnancy.not_observed in the site file.",
     "pregnancy_setting_unused": "No record has this meaning or item, which the site file names "
     "under [pregnancy]. Check its spelling.",
     "pregnancy_item_unreadable": "Values of this survey item are no date, number or listed type, "
@@ -47,10 +47,7 @@ def episodes_part(study: Study, protocol: Protocol) -> Part:
     part += streams.child_links(site) + streams.eurocat(site)
     if site.supplied:
         names = tuple(PREGNANCY_FILE.names)
-        return part + Part(
-            sources=[Source(Need(PREGNANCY_FILE, names[:4], optional=names[4:]))],
-            stand_ins={"pregnancy_fates": "designs/pregnancy/_supplied.sql"},
-        )
+        return part + Part(sources=[Source(Need(PREGNANCY_FILE, names[:4], optional=names[4:]))])
     part += Part(settings=[rules.separation_rules(site), rules.overlap_rules(site)])
     part += streams.codes(study.pregnancy, site)
     for stream in (streams.surveys, streams.visits, streams.observations, streams.instance_dates):
@@ -61,7 +58,9 @@ def episodes_part(study: Study, protocol: Protocol) -> Part:
 def part(study: Study, protocol: Protocol, _: Form) -> Part:
     assert study.pregnancy
     counts = Part(["pregnancy_attrition_counts", "pregnancy_type_counts", "pregnancy_notes"])
-    return episodes_part(study, protocol) + counts + outcome_rates.part(study.pregnancy, protocol.site)
+    return (
+        episodes_part(study, protocol) + counts + outcome_rates.part(study.pregnancy, protocol.site)
+    )
 
 
 def add_results(results: Results, tables: Tables, study: Study, site: Site) -> list[Note]:
@@ -90,5 +89,12 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
 
 
 def local_tables(tables: Tables, *_: object) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd
+
     frame = tables.table("pregnancies")
-    return {"pregnancies": frame.sort_values(["person_id", "pregnancy_start_date"], ignore_index=True)}
+    frame = frame.sort_values(["person_id", "pregnancy_start_date"], ignore_index=True)
+    for name in frame.select_dtypes("datetime").columns:
+        codes, days = pd.factorize(frame[name])
+        written = pd.DatetimeIndex(days).strftime("%Y-%m-%d")
+        frame[name] = pd.Categorical.from_codes(codes, written)
+    return {"pregnancies": frame}

@@ -27,6 +27,7 @@ from cdm_engine.results import (
 )
 from cdm_engine.study.pregnancy import Pregnancy
 from cdm_engine.study.pregnancy_rules import OUTCOMES, Evidence
+from cdm_engine.study.rates import bands
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 
@@ -63,8 +64,8 @@ def part(design: Pregnancy, site: Site) -> Part:
     columns |= {"only_type": str, "only_imputed_start": bool}
     rules = table(
         "pregnancy_outcome_rules",
-        "each way to be a case. Days count from the end of the pregnancy, or from the child's\n"
-        "--        birth. is_recorded is false where the site says that it does not observe the outcome.",
+        "each way to be a case. Days count from the end of the pregnancy, or from the child's "
+        "birth. is_recorded is false where the site says that it does not observe the outcome.",
         columns,
         (
             (
@@ -81,11 +82,11 @@ def part(design: Pregnancy, site: Site) -> Part:
             for name, one in evidence
         ),
     )
-    bands = table(
+    ages = table(
         "pregnancy_age_bands",
         "the age bands of the pregnancy rates. Both ages count.",
         {"age_band": str, "first_age": int, "last_age": int},
-        strata.bands([*design.age_bands, design.max_age + 1])[:-2],
+        bands(design.age_bands, design.max_age)[:-1],
     )
     sets = {
         (_what(one), name, "narrow")
@@ -93,7 +94,7 @@ def part(design: Pregnancy, site: Site) -> Part:
         if one.is_coded
         for name in design.names_of(one.what)
     }
-    return Part(["pregnancy_rate_counts"], [rules, bands], code_sets=sorted(sets))
+    return Part(["pregnancy_rate_counts"], [rules, ages], code_sets=sorted(sets))
 
 
 def _with_rates(frame: "pd.DataFrame", days_per_year: float) -> "pd.DataFrame":

@@ -1,6 +1,7 @@
 """The rule tables by which records become pregnancies. docs/pregnancy.md puts them in words."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from textwrap import wrap
 from typing import NamedTuple
 
 from cdm_engine.pipeline.steps import Step, settings_step
@@ -16,7 +17,8 @@ def table(
     name: str, about: str, columns: Mapping[str, type], rows: Iterable[Sequence[Value]]
 ) -> Step:
     types = {column: _SQL_TYPES[kind] for column, kind in columns.items()}
-    return settings_step(name, f"{about}\n-- View:  a few rows.", types, rows)
+    lines = "\n--        ".join(wrap(about, 90))
+    return settings_step(name, f"{lines}\n-- View:  a few rows.", types, rows)
 
 
 def type_rules() -> Step:
@@ -72,8 +74,8 @@ def separation_rules(site: PregnancySite) -> Step:
     ]
     return table(
         "pregnancy_separation_rules",
-        "when a record is of another pregnancy than the principal record. At most one\n"
-        "--        row applies to a pair. Quality: 1 green, 2 yellow, 3 blue, 4 red. NULL: any ending, no limit.",
+        "when a record is of another pregnancy than the principal record. At most one row "
+        "applies to a pair. Quality: 1 green, 2 yellow, 3 blue, 4 red. NULL: any ending, no limit.",
         {name: str if name.endswith("ending") else int for name in Separation._fields},
         rows,
     )

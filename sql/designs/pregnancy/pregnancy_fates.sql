@@ -6,6 +6,9 @@ INNER JOIN {{ relation }} AS y
     AND x.start_date <= y.end_date
     AND x.end_date >= y.start_date
 {%- endmacro %}
+{% if site.pregnancy.supplied %}
+{% include "designs/pregnancy/_supplied.sql" %}
+{% else %}
 -- pregnancy_fates
 -- Grain: one row per row of pregnancy_groups, with its last dates, and why it is left out if it is.
 -- Rule:  a pregnancy that lies inside a better one (a lower principal_number) is dropped. The
@@ -144,3 +147,4 @@ LEFT JOIN {{ name }}
     ON grouped.person_id = {{ name }}.person_id
     AND grouped.principal_number = {{ name }}.principal_number
 {% endfor %}
+{% endif %}
