@@ -44,7 +44,7 @@ CASES = {
     "nothing": ([BIRTH, child(280)], {}),
     "the first record": ([BIRTH, code("GESTDIAB", 200), code("GESTDIAB", 180)], {GD: 180}),
     "on the first day": ([BIRTH, code("GESTDIAB", 0)], {GD: 0}),
-    "before it": ([BIRTH, code("GESTDIAB", -1)], {}),
+    "before it": ([green(0, 279), code("GESTDIAB", -1)], {}),
     "a possible code": ([BIRTH, code("GESTDIAB?", 100)], {}),
     "an ignored meaning": ([BIRTH, code("GESTDIAB", 100, "family_history")], {}),
     "on the last day": ([BIRTH, code("PREECLAMP", 280)], {"PREECLAMPSIA": 280}),
