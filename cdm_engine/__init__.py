@@ -11,6 +11,7 @@ from cdm_engine.errors import InputError
 from cdm_engine.version import __version__
 
 if TYPE_CHECKING:
+    from cdm_engine.jobs.bias import bias
     from cdm_engine.jobs.check import check
     from cdm_engine.jobs.demo import demo
     from cdm_engine.jobs.diff import diff
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "__version__",
+    "bias",
     "check",
     "demo",
     "diff",

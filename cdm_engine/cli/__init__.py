@@ -1,6 +1,7 @@
 """The command line. It holds no logic: each command calls one function of the package."""
 
 import gc
+import os
 import sys
 
 from cdm_engine.cli.commands import app
@@ -10,6 +11,8 @@ from cdm_engine.errors import InputError
 def main() -> None:
     # Importing and planning make many objects and little garbage; looking for it is wasted time.
     gc.set_threshold(200_000)
+    # The matrices are small: further threads only spin, and take the cores from the SQL.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):
         # A console that lacks a letter must not fail a run that has finished.
         sys.stdout.reconfigure(errors="replace")

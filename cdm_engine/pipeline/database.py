@@ -157,7 +157,7 @@ class Database:
     @contextmanager
     def saving(self) -> Iterator[None]:
         """Write everything out to disk while the block, which only reads, runs."""
-        with ThreadPoolExecutor(1) as pool, self.connection.cursor() as cursor:
+        with self.connection.cursor() as cursor, ThreadPoolExecutor(1) as pool:
             saved = pool.submit(cursor.execute, "CHECKPOINT")
             yield
             saved.result()

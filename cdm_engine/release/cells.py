@@ -97,12 +97,9 @@ class Cells:
             # A label that no row has gets the place after the last, which stays NO_ROW.
             place = {None: _OUTSIDE} | {label: p * stride for p, label in enumerate(labels)}
             d, spare = self.dimensions.index(split.dimension), len(labels) * stride
-            choices.append(
-                [
-                    (d, np.array([place.get(label(v), spare) for v in self._values[d]], np.int64))
-                    for label in split.labellings
-                ]
-            )
+            values, otherwise = self._values[d], itertools.repeat(spare)
+            places = (map(place.get, map(label, values), otherwise) for label in split.labellings)
+            choices.append([(d, np.fromiter(own, np.int64, len(values))) for own in places])
             stride *= len(labels) + 1
 
         start, first_cell = sum(map(len, self._lookups)), sum(map(len, self._worths))
