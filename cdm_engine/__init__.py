@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cdm_engine.jobs.pool import pool
     from cdm_engine.jobs.power import power
     from cdm_engine.jobs.run import run
+    from cdm_engine.jobs.scri_study import scri_study
     from cdm_engine.jobs.simulate import simulate
     from cdm_engine.jobs.sql import sql
     from cdm_engine.jobs.verify import verify
@@ -36,6 +37,7 @@ __all__ = [
     "pool",
     "power",
     "run",
+    "scri_study",
     "simulate",
     "sql",
     "verify",

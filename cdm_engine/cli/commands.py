@@ -21,6 +21,7 @@ from cdm_engine.cli.options import (
     Study,
     Threads,
 )
+from cdm_engine.cli.scri_study import scri_study
 from cdm_engine.cli.simulate import simulate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -170,3 +171,4 @@ def pool(
 
 app.add_typer(power.app, name="power")
 app.add_typer(bias.app, name="bias")
+app.command("scri-study")(scri_study)

@@ -98,6 +98,20 @@ def _headlines(tables: Frames) -> None:
             print("Observed versus expected: no excess stands out.\n")
 
 
+def _main_estimates(frame: "pd.DataFrame", count: str) -> None:
+    if frame.empty:
+        return
+    is_known = frame["estimate"].notna()
+    is_main = frame["model"].isin(("main", "")) & frame["stratum"].isin(("all", ""))
+    rows = frame[is_known & is_main if (is_known & is_main).any() else is_known]
+    names = ("analysis", "outcome", "exposure", "stratum", "measure")
+    keys = [key for key in names if (~rows[key].isin(("", "all"))).any()]
+    if len(rows):
+        _estimates(rows, keys, count, "estimate", "Estimate")
+    else:
+        print("Nothing could be estimated. The column note says why.\n")
+
+
 def _warnings(warnings: "pd.DataFrame") -> None:
     for message, group in warnings.groupby("message", sort=False):
         counts = [f"{n:,}" if n else "" for n in group["records"].fillna(0)]
@@ -118,6 +132,8 @@ def where_results_are(out: Path) -> None:
 def run_summary(tables: Frames, out: Path) -> None:
     print(f"\nStudy population: {tables['attrition']['remaining'].iloc[-1]:,} persons\n")
     _headlines(tables)
+    if "estimates" in tables:
+        _main_estimates(tables["estimates"], "events")
     _warnings(tables["warnings"])
     where_results_are(out)
     if (out / "subpopulations").is_dir():
@@ -125,11 +141,12 @@ def run_summary(tables: Frames, out: Path) -> None:
 
 
 def pool_summary(tables: Frames, out: Path) -> None:
+    from cdm_engine.pooling.measures import as_effectiveness
+
     print(f"\nSites: {_plain(', '.join(tables['sites']['site']))}\n")
     _headlines(tables)
-    if "rates" not in tables:
-        keys = [key for key in ("outcome", "exposure", "stratum") if tables["pooled"][key].any()]
-        _estimates(tables["pooled"], keys, "sites", "estimate", "Estimate")
+    rows = as_effectiveness(tables["pooled"])
+    _main_estimates(rows[rows["analysis"] != "observed_expected"], "sites")
     report = out / "report.html"
     print(f"Report:   {report}" if report.exists() else f"Results:  {out}")
 

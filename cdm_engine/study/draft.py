@@ -55,9 +55,10 @@ def draft(survey: Survey) -> str:
         f"name = {_quoted(survey.name)}",
         "",
         "min_cell_count = 5   # counts from 1 to below this are masked in share/",
-        "# round_to = 5       # round the shared counts, and hide no further cells",
+        "# round_to = 5       # round the shared counts, so that few need hiding",
         "# age_bands = [0, 20, 40, 60, 80]   # wider than the study's, where cases are few",
         "# max_gap_days = 0   # uncovered days that are bridged; by default the study's",
+        '# country = "IT"     # for the dates of the pandemic',
         '# date_order = "dmy" # for dates like 04/07/2021',
         "",
         "excluded_meanings = []   # meanings of EVENTS that never make a case",
@@ -68,13 +69,15 @@ def draft(survey: Survey) -> str:
         "",
         *_brands(survey.brands),
         "",
-        *_section("Meanings of observation periods. Studies use them all:", survey.period_meanings),
+        *_section("Meanings of observation periods:", survey.period_meanings),
     ]
     if survey.subpopulations:
         names = ", ".join(map(_quoted, survey.subpopulations))
-        lines.append(
-            f"# METADATA declares the subpopulations {names}. Studies do not split by them."
-        )
+        lines += [
+            f"# METADATA declares the subpopulations {names}. To run one, give it a section:",
+            "# [subpopulations.NAME]",
+            '# op_meanings = [["one meaning", "or another"], ["and also this one"]]',
+        ]
     return "\n".join(lines).rstrip() + "\n"
 
 
