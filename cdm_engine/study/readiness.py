@@ -1,11 +1,115 @@
-"""The settings under [readiness]."""
+"""The settings under [readiness], and the file of coverage to compare with."""
 
-from cdm_engine.study.settings import Section, Settings
+import re
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from pydantic import Field, field_serializer
+
+from cdm_engine.errors import InputError
+from cdm_engine.instance.files import small_table
+from cdm_engine.instance.numbers import Numbers
+from cdm_engine.instance.schema import Column, Need, Table
+from cdm_engine.results import ALL
+from cdm_engine.study.settings import (
+    MAX_AGE,
+    AgeBands,
+    Brand,
+    Date,
+    Flag,
+    Section,
+    Settings,
+    Text,
+)
+
+if TYPE_CHECKING:
+    from cdm_engine.study.study import Study
+
+MAX_WINDOWS = 200
+
+_Length = Annotated[int, Field(strict=True, ge=1, le=3_660)]
+_NEED = Need(
+    Table(
+        "a coverage file",
+        (
+            Column("month", aliases=["period"]),
+            Column("age_band", aliases=["age"]),
+            Column("percent", aliases=["coverage"]),
+        ),
+    ),
+    required=("month", "percent"),
+    optional=("age_band",),
+)
+# A spreadsheet turns 2021-03 into the first day of that month.
+_MONTH = re.compile(r"(\d{4})[-/]?(0[1-9]|1[0-2])(?:[-/]?\d\d)?")
 
 
 class Readiness(Section):
-    pass
+    baseline: Date | None = None
+    age_bands: AgeBands = [0, 5, 12, 18, 25, 30, 40, 50, 60, 70, 80]
+    older_age: Annotated[int, Field(strict=True, ge=1, le=MAX_AGE)] = 60
+    reference_brand: Brand = "BNT"
+    coverage_age_bands: AgeBands = [0, 5, 12, 18, 60, 80]
+    onset_days: _Length = 84
+    onset_step_days: _Length = 7
+
+    def check(self, study: "Study") -> None:
+        if self.baseline and not study.start <= self.baseline <= (study.end or self.baseline):
+            raise ValueError("readiness.baseline must lie within the study's start and end")
+        if len(self.onset_windows) > MAX_WINDOWS:
+            raise ValueError(f"readiness.onset_step_days gives more than {MAX_WINDOWS} windows")
+
+    @property
+    def onset_windows(self) -> list[tuple[int, int]]:
+        """The first and last day of each. The day of a dose is day 0."""
+        firsts = range(0, self.onset_days, self.onset_step_days)
+        return [(day, min(day + self.onset_step_days, self.onset_days) - 1) for day in firsts]
 
 
 class ReadinessSite(Settings):
-    pass
+    coverage_file: Text | None = None
+    export_tables: Flag = False
+
+    @field_serializer("coverage_file")
+    def _name_alone(self, file: str | None) -> str | None:
+        """The site's settings are shared, and nothing of its machine may be."""
+        return file and PureWindowsPath(file).name
+
+
+class GivenCoverage(NamedTuple):
+    month: str
+    age_band: str
+    percent: float
+
+
+def read_coverage(path: Path, bands: Sequence[str]) -> list[GivenCoverage]:
+    """A row with no percentage is passed over, and one with no age band is for all ages."""
+    rows = list(small_table(path, _NEED))
+    texts = [(row["percent"] or "").rstrip("% ") or None for _, row in rows]
+    numbers = Numbers(texts)
+    found: dict[tuple[str, str], float] = {}
+    for (line, row), text in zip(rows, texts, strict=True):
+        place = f"{path}, line {line}"
+        month = _MONTH.fullmatch(row["month"] or "")
+        band = "".join((row["age_band"] or ALL).lower().replace("\u2013", "-").split())
+        if not month:
+            raise InputError(f"{place}: '{row['month'] or ''}' is not a month. Write 2021-03.")
+        if band not in bands:
+            raise InputError(
+                f"{place}: '{band}' is not one of the study's coverage_age_bands. "
+                f"Use one of: {', '.join(bands)}."
+            )
+        percent = numbers.read(text, f"{place}, percent")
+        key = (f"{month[1]}-{month[2]}", band)
+        if percent is None:
+            continue
+        if percent < 0 or key in found:
+            raise InputError(
+                f"{place}: the percentage is negative, or another row has the same month and "
+                "ages. Keep one for each."
+            )
+        found[key] = percent
+    if not found:
+        raise InputError(f"{path}: has no percentage. Add rows, or remove coverage_file.")
+    return sorted(GivenCoverage(*key, percent) for key, percent in found.items())

@@ -1,0 +1,148 @@
+"""The readiness section of a run's report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from cdm_engine.designs.readiness.characteristics import FIRST_DOSE
+from cdm_engine.designs.strata import band_order
+from cdm_engine.report import charts
+from cdm_engine.report.numbers import numeric, records
+from cdm_engine.results import ALL
+from cdm_engine.stats.balance import IMBALANCED
+from cdm_engine.study.study import Study
+
+TITLE = "Readiness"
+FAR_FROM_BENCHMARK = 10
+"""Percentage points."""
+MOST_CODES = 5
+
+_MONTH = alt.X(
+    "month:O", title="Month", axis=alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=8)
+)
+_HEADINGS = {"sex": "Sex", "age_band": "Age", "conditions": "Number of conditions"}
+
+
+def section(
+    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+) -> dict[str, Any]:
+    assert study.readiness
+    ages = records(tables["ages"])
+    titles = {"entry": "At entry", "baseline": f"On {study.readiness.baseline}"}
+    shown = {
+        "groups": [
+            row | {"title": titles.get(row["anchor"], f"First dose {row['brand']}")} for row in ages
+        ],
+        "rows": list(_characteristics(tables["characteristics"], study)),
+        "is_compared": any(row["anchor"] == FIRST_DOSE for row in ages),
+        "imbalanced": IMBALANCED,
+        "episodes": records(tables["persons_and_episodes"]),
+        "codes": _commonest_codes(tables.get("codes_by_meaning")),
+        "most_codes": MOST_CODES,
+        "uptake": _uptake(tables, specs) if "coverage" in tables else None,
+        "onset": None,
+    }
+    if "time_to_onset" in tables:
+        onset = tables["time_to_onset"]
+        shown["onset"] = _onset(onset[onset["exposure"] == ALL], study)
+    return shown
+
+
+def _characteristics(frame: pd.DataFrame, study: Study) -> Iterator[dict[str, Any]]:
+    """A row per level, with a cell per group."""
+    heading = None
+    for (kind, level), own in frame.groupby(["characteristic", "level"], sort=False):
+        labels = {
+            ALL: "Persons",
+            "sex": charts.SEXES.get(str(level)),
+            "older": f"Aged {level}",
+            "any_condition": "Any condition",
+            "covariate": study.label_of(str(level)) if kind == "covariate" else None,
+        }
+        if kind in _HEADINGS and kind != heading:
+            heading = kind
+            whole = frame[frame["characteristic"] == kind].groupby(["anchor", "brand"], sort=False)
+            differences = whole["standardised_difference"].max().to_frame()
+            yield {"kind": "heading", "label": _HEADINGS[str(kind)], "cells": records(differences)}
+        yield {
+            "kind": "level" if kind in _HEADINGS else kind,
+            "label": labels.get(str(kind)) or level,
+            "cells": records(own),
+        }
+
+
+def _commonest_codes(frame: pd.DataFrame | None) -> list[dict[str, Any]]:
+    if frame is None:
+        return []
+    ranked = frame.assign(size=numeric(frame["persons"]))
+    return [
+        {
+            "kind": kind,
+            "variable": variable,
+            "rows": records(own.nlargest(MOST_CODES, "size")),
+            "more": max(len(own) - MOST_CODES, 0),
+        }
+        for (kind, variable), own in ranked.groupby(["kind", "variable"], sort=False)
+    ]
+
+
+def _uptake(tables: Mapping[str, pd.DataFrame], specs: dict[str, charts.Spec]) -> dict[str, Any]:
+    doses, coverage = tables["monthly_doses"], tables["coverage"]
+    doses = doses[doses["age_band"] == ALL].assign(doses=lambda rows: numeric(rows["doses"]))
+    is_started = (coverage["percent"] > 0) | coverage["benchmark"].notna()
+    firsts = [*doses["month"], *coverage.loc[is_started, "month"]]
+    coverage = coverage[coverage["month"] >= min(firsts, default="9999")]
+    months = sorted({*doses["month"], *coverage["month"]})
+    specs["readiness_doses"] = _dose_bars(months)
+    specs["readiness_coverage"] = _coverage_lines(months, band_order(coverage["age_band"]))
+    lines = coverage[["month", "age_band", "percent", "benchmark"]]
+    return {
+        "regimens": records(tables["dose_regimens"]),
+        "doses": records(doses),
+        "coverage": records(lines) if coverage["percent"].notna().any() else [],
+        "compared": int(coverage["difference"].notna().sum()),
+        "far": records(coverage[coverage["difference"].abs() > FAR_FROM_BENCHMARK]),
+        "points": FAR_FROM_BENCHMARK,
+    }
+
+
+def _onset(frame: pd.DataFrame, study: Study) -> dict[str, Any]:
+    assert study.readiness
+    windows = [f"{first}-{last}" for first, last in study.readiness.onset_windows]
+    rows = []
+    for outcome, own in frame.groupby("outcome", sort=False):
+        highest = own["rate"].max()
+        shaded = own.assign(shade=(own["rate"] / highest).fillna(0) if highest > 0 else 0)
+        if numeric(own["cases"]).sum():
+            rows.append({"outcome": outcome, "cells": {r["window"]: r for r in records(shaded)}})
+    return {"windows": windows, "rows": rows}
+
+
+def _dose_bars(months: list[str]) -> charts.Spec:
+    chart = (
+        alt.Chart(charts.ROWS)
+        .mark_bar(stroke="white", strokeWidth=0.5)
+        .encode(
+            x=_MONTH.scale(domain=months),
+            y=alt.Y("doses:Q", title="Doses"),
+            color=alt.Color("brand:N"),
+            tooltip=["month:O", "brand:N", "dose_number:O", alt.Tooltip("doses:Q", format=",")],
+        )
+    )
+    return charts.finished(chart, 220)
+
+
+def _coverage_lines(months: list[str], bands: list[str]) -> charts.Spec:
+    base = alt.Chart(charts.ROWS).encode(
+        x=_MONTH.scale(domain=months),
+        color=alt.Color("age_band:N", scale=alt.Scale(domain=bands), legend=alt.Legend(columns=7)),
+        tooltip=[
+            "month:O",
+            "age_band:N",
+            *(alt.Tooltip(f"{name}:Q", format=".1f") for name in ("percent", "benchmark")),
+        ],
+    )
+    line = base.mark_line().encode(y=alt.Y("percent:Q", title="With a first dose (% of time)"))
+    return charts.finished(line + base.mark_point().encode(y="benchmark:Q"), 220)

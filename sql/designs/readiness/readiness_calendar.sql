@@ -1,0 +1,36 @@
+-- readiness_calendar
+-- Grain: one row per calendar_date in the study window.
+-- Rule:  each month has two slices: its last day, and the days before. The person-days of a
+--        single day are the persons followed on it.
+WITH offsets AS (
+    SELECT
+        start_date,
+        end_date,
+        UNNEST(GENERATE_SERIES(0, DATE_DIFF('day', start_date, end_date))) AS days_since_start
+    FROM study_window
+),
+
+study_days AS (
+    SELECT
+        end_date,
+        start_date + CAST(days_since_start AS INTEGER) AS calendar_date
+    FROM offsets
+),
+
+sliced AS (
+    SELECT
+        calendar_date,
+        CAST(DATE_TRUNC('month', calendar_date) AS DATE) AS month_start,
+        calendar_date = LEAST(LAST_DAY(calendar_date), end_date) AS is_month_end
+    FROM study_days
+)
+
+SELECT
+    calendar_date,
+    month_start,
+    is_month_end,
+    MIN(calendar_date) OVER one_slice AS slice_start,
+    DATE_DIFF('day', MIN(calendar_date) OVER one_slice, calendar_date) AS days_into_slice,
+    COUNT(*) OVER one_slice AS slice_days
+FROM sliced
+WINDOW one_slice AS (PARTITION BY month_start, is_month_end)

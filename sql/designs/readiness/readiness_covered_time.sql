@@ -1,0 +1,45 @@
+{% from "macros/dates.sql" import birthday %}
+{% from "macros/person_time.sql" import person_time %}
+-- readiness_covered_time
+-- Grain: one row per is_vaccinated, sex, first_age and slice_start of readiness_calendar.
+-- Rule:  all follow-up (is_vaccinated FALSE), and the part of it from the day of the first dose
+--        on, observed or not. Someone who leaves is thus gone from both.
+WITH calendar AS (
+    SELECT * FROM readiness_calendar
+),
+
+age_spans AS (
+    SELECT
+        born.birth_date,
+        bands.first_age,
+        {{ birthday("born.birth_date", "bands.first_age") | indent(8) }} AS first_date,
+        {{ birthday("born.birth_date", "bands.last_age + 1") | indent(8) }} - 1 AS last_date
+    FROM (SELECT DISTINCT birth_date FROM follow_up) AS born
+    CROSS JOIN readiness_bands AS bands
+),
+
+covered AS (
+    SELECT
+        FALSE AS is_vaccinated,
+        sex,
+        birth_date,
+        start_date,
+        end_date
+    FROM follow_up
+
+    UNION ALL
+
+    SELECT
+        TRUE AS is_vaccinated,
+        follow_up.sex,
+        follow_up.birth_date,
+        GREATEST(follow_up.start_date, doses.dose_date) AS start_date,
+        follow_up.end_date
+    FROM follow_up
+    INNER JOIN doses
+        ON follow_up.person_id = doses.person_id
+        AND follow_up.end_date >= doses.dose_date
+    WHERE doses.dose_number = 1
+),
+
+{{ person_time("covered", ["is_vaccinated"]) }}

@@ -1,0 +1,11 @@
+-- readiness_d3_covid
+-- Grain: one row per COVID-19 episode that starts on a day of follow-up.
+-- Rule:  the CVM plan's table 9.
+SELECT
+    covid_episodes.person_id,
+    covid_episodes.start_date AS change_date,
+    CONCAT('severity', covid_episodes.severity) AS value_of_variable
+FROM covid_episodes
+SEMI JOIN follow_up
+    ON covid_episodes.person_id = follow_up.person_id
+    AND covid_episodes.start_date BETWEEN follow_up.start_date AND follow_up.end_date

@@ -1,0 +1,10 @@
+-- readiness_first_cases
+-- Grain: one row per outcome and person_id with a case during follow-up.
+SELECT
+    outcome,
+    person_id,
+    MIN(case_date) AS case_date,
+    COUNT(*) AS cases
+FROM cases
+WHERE patient_type IN ('all', '5')
+GROUP BY ALL
