@@ -58,7 +58,17 @@ SITE = {"readiness": {"coverage_file": "benchmarks/coverage.csv", "export_tables
 
 # The study is 2021. Each is born on 1 January, so is 2021 less the year old; but f turns 60 on
 # 16 September. a and b leave on 30 June, and j is followed in January, June and December.
-BORN = {"a": 1991, "b": 1971, "c": 1951, "d": 1941, "e": 2001, "g": 1981, "h": 1981, "i": 1981, "j": 1981}
+BORN = {
+    "a": 1991,
+    "b": 1971,
+    "c": 1951,
+    "d": 1941,
+    "e": 2001,
+    "g": 1981,
+    "h": 1981,
+    "i": 1981,
+    "j": 1981,
+}
 PERSONS = [
     *(person(name, f"{year}-01-01", "M" if name in "cd" else "F") for name, year in BORN.items()),
     person("f", "1961-09-16"),
@@ -156,13 +166,22 @@ GROUPS = [("entry", "all"), ("baseline", "all"), ("first_dose", "BNT"), ("first_
     ],
 )
 def test_characteristics(tables, characteristic, level, expected):
-    found = rows(tables["characteristics"], "anchor", "brand", "persons", characteristic=characteristic, level=level)
+    found = rows(
+        tables["characteristics"],
+        "anchor",
+        "brand",
+        "persons",
+        characteristic=characteristic,
+        level=level,
+    )
     assert found == [(*group, persons) for group, persons in zip(GROUPS, expected, strict=True)]
 
 
 def test_follow_up_counts_from_each_anchor(tables):
     days = [2 * 181 + 7 * 365 + 31 + 30 + 31, 7 * 184, 2 * 122, 290 + 306]
-    years = [row[0] for row in rows(tables["characteristics"], "person_years", characteristic="all")]
+    years = [
+        row[0] for row in rows(tables["characteristics"], "person_years", characteristic="all")
+    ]
     assert years == pytest.approx([number / 365.25 for number in days])
 
 
@@ -174,7 +193,10 @@ def test_percentages_have_exact_limits(tables):
 
 def test_standardised_differences_are_from_the_reference_brand(tables):
     def differences(level):
-        return [row[0] for row in rows(tables["characteristics"], "standardised_difference", level=level)]
+        return [
+            row[0]
+            for row in rows(tables["characteristics"], "standardised_difference", level=level)
+        ]
 
     baseline = (1 / 2 - 2 / 7) / math.sqrt((1 / 4 + 10 / 49) / 2)
     assert differences("SUGAR") == pytest.approx([None, baseline, None, 0.5 / math.sqrt(1 / 8)])
@@ -237,7 +259,11 @@ def test_leavers_go_from_both_sides_of_coverage(tmp_path):
     """Of 10 persons 4 are vaccinated, and then 2 of those leave."""
     tables = run_case(
         tmp_path,
-        {"vaccine": {"atc": ["J07BX03"], "start": "2021-02-15"}, "readiness": {"coverage_age_bands": []}, "outcomes": {}},
+        {
+            "vaccine": {"atc": ["J07BX03"], "start": "2021-02-15"},
+            "readiness": {"coverage_age_bands": []},
+            "outcomes": {},
+        },
         persons=[person(name) for name in "abcdefghij"],
         periods=[period(end="2021-03-31" * (name in "ab"), name=name) for name in "abcdefghij"],
         doses=[dose("2021-03-01", "Moderna", name) for name in "abcd"],
@@ -337,12 +363,21 @@ def test_nothing_of_a_small_group_is_shared(tables, folder):
         return read_rows(folder / "out" / "share" / f"{name}.csv")
 
     entry, *small = shared("ages")
-    assert (entry["persons"], entry["mean"], entry["sd"], "min" in entry) == ("10", "46.9", "18.3", False)
+    assert (entry["persons"], entry["mean"], entry["sd"], "min" in entry) == (
+        "10",
+        "46.9",
+        "18.3",
+        False,
+    )
     assert {text for row in small for text in list(row.values())[2:]} == {"<10", ""}
     for row in shared("characteristics"):
         if (row["anchor"], row["level"]) != ("entry", "all"):
-            assert {row[name] for name in ("persons", "percent", "lower", "standardised_difference")} <= {"<10", ""}
-    assert {(row["mean_vaccinated"], row["percent"], row["difference"]) for row in shared("coverage")} == {("<10", "", "")}
+            assert {
+                row[name] for name in ("persons", "percent", "lower", "standardised_difference")
+            } <= {"<10", ""}
+    assert {
+        (row["mean_vaccinated"], row["percent"], row["difference"]) for row in shared("coverage")
+    } == {("<10", "", "")}
     for name in ("dose_regimens", "monthly_doses", "codes_by_meaning", "time_to_onset"):
         assert shared(name) == []
 
@@ -373,7 +408,16 @@ def test_nobody_followed_gives_empty_tables_and_a_page(tmp_path):
 
 def test_the_columns_are_documented_and_the_results_verify(tables, folder):
     listed = documented_columns()
-    for name in ("characteristics", "ages", "dose_regimens", "monthly_doses", "coverage", "persons_and_episodes", "codes_by_meaning", "time_to_onset"):
+    for name in (
+        "characteristics",
+        "ages",
+        "dose_regimens",
+        "monthly_doses",
+        "coverage",
+        "persons_and_episodes",
+        "codes_by_meaning",
+        "time_to_onset",
+    ):
         assert list(tables[name].columns) == listed[name]
     assert cdm_engine.verify(folder / "out" / "share", folder / "instance").empty
 
@@ -382,4 +426,6 @@ def test_the_columns_are_documented_and_the_results_verify(tables, folder):
 def test_both_engines_agree(tmp_path, spark):
     write_case(tmp_path)
     site = write_toml(tmp_path / "site.toml", **SITE)
-    on_both(cdm_engine.run, tmp_path, spark, tmp_path / "study.toml", tmp_path / "instance", site=site)
+    on_both(
+        cdm_engine.run, tmp_path, spark, tmp_path / "study.toml", tmp_path / "instance", site=site
+    )

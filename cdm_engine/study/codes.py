@@ -8,7 +8,6 @@ from cdm_engine.errors import InputError, suggestion
 from cdm_engine.instance.files import small_table
 from cdm_engine.instance.schema import Column, Need, Table
 from cdm_engine.study.code_damage import is_scientific, with_decimal_point
-from cdm_engine.study.study import Study
 
 MAX_CODES = 1_000_000
 
@@ -70,31 +69,3 @@ def _code(row: dict[str, str | None], place: str) -> Code:
         )
     values["code"] = with_decimal_point(values["code"])
     return Code(**values)
-
-
-def codes_in_use(study: Study, codes: list[Code], study_file: Path) -> list[Code]:
-    """The codes of the study's concepts. An outcome without any would be a silent zero."""
-    tags: dict[str, set[str]] = {}
-    for code in codes:
-        tags.setdefault(code.concept, set()).add(code.tag)
-    used = set()
-    for name, outcome in study.outcomes.items():
-        place = f"{study_file}, outcomes.{name}"
-        if not codes:
-            raise InputError(
-                f"{place}: the study has no codes. Name a code list with at least one row in "
-                "[codes] files, or pass --codes."
-            )
-        for concept in study.concepts_of(name):
-            if concept not in tags:
-                raise InputError(
-                    f"{place}: no code list has the concept '{concept}'. Add its codes, or "
-                    f"name another in `concepts`. {suggestion(concept, tags)}"
-                )
-            used.add(concept)
-        if not any(tags[concept] & set(outcome.tags) for concept in study.concepts_of(name)):
-            raise InputError(
-                f"{place}: none of its codes is tagged {' or '.join(outcome.tags)}. "
-                'Tag them so, or set tags = ["narrow", "possible"].'
-            )
-    return [code for code in codes if code.concept in used]

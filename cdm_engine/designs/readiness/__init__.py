@@ -97,7 +97,7 @@ def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.Data
 
     def read(step: str, date: str) -> "pd.DataFrame":
         frame = in_order(tables.table(f"readiness_d3_{step}"), {"person_id": None, date: None})
-        for column in [name for name in frame if "date" in name or name == date]:
+        for column in [name for name in frame.columns if "date" in name or name == date]:
             frame[column] = _as_text(frame[column])
         return frame.rename(columns={"change_date": "date"})
 
