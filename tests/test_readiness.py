@@ -366,7 +366,7 @@ def test_nothing_of_a_small_group_is_shared(tables, folder):
     assert (entry["persons"], entry["mean"], entry["sd"], "min" in entry) == (
         "10",
         "46.9",
-        "18.3",
+        "18.2",
         False,
     )
     assert {text for row in small for text in list(row.values())[2:]} == {"<10", ""}

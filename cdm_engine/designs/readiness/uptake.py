@@ -1,13 +1,13 @@
 """Dosing regimens (the plan's table 5), and doses and coverage by month."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from cdm_engine.designs.design import in_order
 from cdm_engine.designs.readiness.summaries import SPREAD_ROLES, percent, spread
-from cdm_engine.designs.strata import Band, bands
+from cdm_engine.designs.strata import bands
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Coarse, Derived, Key, Note, Results, ResultTable
 from cdm_engine.study.study import Study
@@ -64,7 +64,9 @@ def _regimen_rows(counts: pd.DataFrame, population: int) -> Iterator[dict[str, A
                 }
 
 
-def _by_month(counts: pd.DataFrame, labels: list[Band], *keys: str) -> pd.DataFrame:
+def _by_month(
+    counts: pd.DataFrame, labels: Sequence[tuple[str, int, int]], *keys: str
+) -> pd.DataFrame:
     """With months and age bands by name, and totals over age."""
     names = {first: band for band, first, _ in labels[:-1]}
     counts = counts.assign(month=pd.to_datetime(counts["month_start"]).dt.strftime("%Y-%m"))
@@ -80,7 +82,7 @@ def _by_month(counts: pd.DataFrame, labels: list[Band], *keys: str) -> pd.DataFr
 
 
 def _coverage(
-    counts: pd.DataFrame, labels: list[Band], benchmark: pd.DataFrame
+    counts: pd.DataFrame, labels: Sequence[tuple[str, int, int]], benchmark: pd.DataFrame
 ) -> ResultTable:
     frame = _by_month(counts, labels, "month_days")
     # Person-time as so many persons for the whole month is coarsened as persons are.

@@ -41,7 +41,13 @@ def _episodes(counts: pd.DataFrame, study: Study) -> ResultTable:
     return ResultTable(
         "persons_and_episodes",
         frame,
-        {"kind": Key(), "variable": Key(), "persons": Coarse(), "episodes": Coarse(), "note": Key()},
+        {
+            "kind": Key(),
+            "variable": Key(),
+            "persons": Coarse(),
+            "episodes": Coarse(),
+            "note": Key(),
+        },
         remarks=("note",),
     )
 
@@ -78,7 +84,10 @@ def _onset(counts: pd.DataFrame, study: Study) -> ResultTable:
     totals = pd.MultiIndex.from_product([outcomes, [ALL], list(windows)], names=keys)
     wanted = totals.append(own.index[own["cases"] > 0]).unique().set_names(keys)
     frame = own.reindex(wanted, fill_value=0).reset_index()
-    days = frame.pop("person_days") + common.reindex(wanted.droplevel(["outcome"]), fill_value=0).to_numpy()
+    days = (
+        frame.pop("person_days")
+        + common.reindex(wanted.droplevel(["outcome"]), fill_value=0).to_numpy()
+    )
     frame["person_years"] = days / study.days_per_year
     order = {"outcome": outcomes, "exposure": [ALL, *sorted(set(exposures))], "first_day": None}
     frame = in_order(frame, order)
