@@ -398,6 +398,28 @@ def test_a_study_with_no_vaccine_counts_codes_at_entry_and_shares_coarsely(tmp_p
     assert [float(row[name]) for name in ("persons", "of_persons", "percent")] == [10, 20, 50]
 
 
+def test_codes_count_for_a_bundled_stay_and_within_a_medicines_own_look_back(tmp_path):
+    stay = [
+        event("2021-03-01", code="J18", meaning=HOSPITAL, until="2021-03-05"),
+        event("2021-03-05", code="I40.1", meaning=HOSPITAL, until="2021-03-09"),
+    ]
+    write_instance(tmp_path / "instance", [person("a"), person("b")], events=stay)
+    # Entry is on 1 January 2021, which is 90 days after 3 October.
+    (tmp_path / "instance" / "MEDICINES.csv").write_text(
+        "person_id,date_dispensing,medicinal_product_atc_code\na,20201003,A10AB\nb,20201002,A10AB\n"
+    )
+    write_study(
+        tmp_path,
+        CODES + "SUGAR,ATC,A10,narrow,prefix\n",
+        codes={"files": ["codes.csv"], "tables": ["EVENTS", "MEDICINES"]},
+        events={"bundle_stays": True},
+        covariates={"SUGAR": {}},
+        readiness={},
+    )
+    found = run_in(tmp_path)["codes_by_meaning"]
+    assert rows(found, "variable", "code", "persons") == [("X", "I40", 1), ("SUGAR", "A10", 1)]
+
+
 def test_nobody_followed_gives_empty_tables_and_a_page(tmp_path):
     write_instance(tmp_path / "instance", periods=[period(end="2010-01-01")], doses=[])
     write_study(tmp_path, **STUDY)

@@ -6,13 +6,12 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from cdm_engine.designs.readiness.characteristics import FIRST_DOSE
 from cdm_engine.designs.strata import band_order
 from cdm_engine.report import charts
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.results import ALL
 from cdm_engine.stats.balance import IMBALANCED
-from cdm_engine.study.study import Study
+from cdm_engine.study.study import BROAD, Study
 
 TITLE = "Readiness"
 FAR_FROM_BENCHMARK = 10
@@ -22,7 +21,7 @@ MOST_CODES = 5
 _MONTH = alt.X(
     "month:O", title="Month", axis=alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=8)
 )
-_HEADINGS = {"sex": "Sex", "age_band": "Age", "conditions": "Number of conditions"}
+_HEADINGS = {"sex": "Sex", "age_band": "Age band", "conditions": "Number of conditions"}
 
 
 def section(
@@ -31,12 +30,17 @@ def section(
     assert study.readiness
     ages = records(tables["ages"])
     titles = {"entry": "At entry", "baseline": f"On {study.readiness.baseline}"}
+    reference, brands = study.readiness.reference_brand, [row["brand"] for row in ages]
     shown = {
         "groups": [
             row | {"title": titles.get(row["anchor"], f"First dose {row['brand']}")} for row in ages
         ],
         "rows": list(_characteristics(tables["characteristics"], study)),
-        "is_compared": any(row["anchor"] == FIRST_DOSE for row in ages),
+        "compared": [
+            position
+            for position, row in enumerate(ages)
+            if reference in brands and row["anchor"] != "entry" and row["brand"] != reference
+        ],
         "imbalanced": IMBALANCED,
         "episodes": records(tables["persons_and_episodes"]),
         "codes": _commonest_codes(tables.get("codes_by_meaning")),
@@ -46,7 +50,8 @@ def section(
     }
     if "time_to_onset" in tables:
         onset = tables["time_to_onset"]
-        shown["onset"] = _onset(onset[onset["exposure"] == ALL], study)
+        is_twin = onset["outcome"].isin([name + BROAD for name in study.outcomes])
+        shown["onset"] = _onset(onset[(onset["exposure"] == ALL) & ~is_twin], study)
     return shown
 
 

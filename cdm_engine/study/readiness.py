@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from pydantic import Field, field_serializer
+from pydantic import Field
 
 from cdm_engine.errors import InputError
 from cdm_engine.instance.files import small_table
@@ -17,10 +17,10 @@ from cdm_engine.study.settings import (
     AgeBands,
     Brand,
     Date,
+    File,
     Flag,
     Section,
     Settings,
-    Text,
 )
 
 if TYPE_CHECKING:
@@ -68,13 +68,8 @@ class Readiness(Section):
 
 
 class ReadinessSite(Settings):
-    coverage_file: Text | None = None
+    coverage_file: File | None = None
     export_tables: Flag = False
-
-    @field_serializer("coverage_file")
-    def _name_alone(self, file: str | None) -> str | None:
-        """The site's settings are shared, and nothing of its machine may be."""
-        return file and PureWindowsPath(file).name
 
 
 class GivenCoverage(NamedTuple):

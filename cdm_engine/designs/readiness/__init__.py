@@ -43,15 +43,12 @@ def part(study: Study, protocol: Protocol, form: Form) -> Part:
         names += ["onset_counts"] if study.outcomes else []
     if site.export_tables:
         names += ["d3_population", "d3_changes", *(["d3_covid"] if study.covid else [])]
-    return Part([f"readiness_{name}" for name in names], _settings(design, protocol))
+    return Part([f"readiness_{name}" for name in names], _settings(design, site.coverage_file))
 
 
-def _settings(design: Readiness, protocol: Protocol) -> list[Step]:
+def _settings(design: Readiness, file: Path | None) -> list[Step]:
     by_age = bands(design.coverage_age_bands)
-    benchmark = []
-    if file := protocol.site.readiness.coverage_file:
-        folder = protocol.site_file.parent if protocol.site_file else Path()
-        benchmark = read_coverage(folder / file.replace("\\", "/"), [band[0] for band in by_age])
+    benchmark = read_coverage(file, [band.label for band in by_age]) if file else []
     return [
         settings_step(
             "readiness_settings",
