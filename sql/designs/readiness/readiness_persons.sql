@@ -1,4 +1,4 @@
-{% set anchors = [("baseline", "readiness_settings.baseline_date"), ("first_dose", "firsts.dose_date")] %}
+{% set anchors = [("baseline", "settings.baseline_date"), ("first_dose", "firsts.dose_date")] %}
 -- readiness_persons
 -- Grain: one row per person_id in the study, however many spells the person has.
 -- Rule:  baseline_date and first_dose_date are blank unless that day is one of follow-up. Each
@@ -36,7 +36,7 @@ SELECT
     MIN(follow_up.start_date) AS entry_date,
     CAST(SUM(DATE_DIFF('day', follow_up.start_date, follow_up.end_date) + 1) AS INTEGER) AS entry_days
 FROM follow_up
-CROSS JOIN readiness_settings
+CROSS JOIN readiness_settings AS settings
 LEFT JOIN firsts
     ON follow_up.person_id = firsts.person_id
 GROUP BY follow_up.person_id, follow_up.sex, follow_up.birth_date, firsts.brand
