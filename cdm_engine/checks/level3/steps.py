@@ -1,0 +1,122 @@
+"""The plan of Level 3: the study's own steps, on the tables that the checks have read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from cdm_engine.checks.level3.benchmarks import Benchmark, age_edges
+from cdm_engine.designs import doses
+from cdm_engine.designs import study as designs
+from cdm_engine.designs.design import Part
+from cdm_engine.designs.form import Form
+from cdm_engine.pipeline.sources import Source
+from cdm_engine.pipeline.steps import Step, settings_step, tables_read
+from cdm_engine.pipeline.templates import render
+from cdm_engine.study.level3 import ANY_MEDICINE, ANY_VACCINE
+from cdm_engine.study.protocol import Protocol
+from cdm_engine.study.rates import Rates
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+
+AGE_BANDS = [0, 1, *range(10, 90, 10)]
+
+_WIDE = ("none", "year", "year and meaning", "age", "year and age")
+_NARROW = ("none", "year")
+# For each table: how much of the subject is kept (0: none; None: all), and by what it is split.
+_SPLITS: dict[str, dict[int | None, Sequence[str]]] = {
+    "VISIT_OCCURRENCE": {0: _WIDE},
+    "MEDICINES": {0: _WIDE, 1: _WIDE, 3: _WIDE, 4: _NARROW, 7: _NARROW},
+    "VACCINES": {0: _WIDE, 3: _NARROW, 4: _NARROW, 5: _WIDE, 7: _NARROW},
+    "code_sets": {None: (*_WIDE, "meaning")},
+    "doses": {0: (*_WIDE, "meaning"), None: (*_WIDE, "meaning")},
+    "pregnancies": {0: (*_WIDE, "meaning"), None: (*_WIDE, "meaning")},
+}
+
+
+class Level3:
+    def __init__(
+        self,
+        study: Study,
+        protocol: Protocol,
+        benchmarks: list[Benchmark],
+        checked: Mapping[str, Source],
+    ) -> None:
+        """`study` is the protocol's at this site, and `checked` the tables that Level 1 reads."""
+        tables = [
+            Rates(name="by_year", age_bands=AGE_BANDS),
+            Rates(name="by_month", period="month"),
+            *([Rates(name="benchmark", age_bands=age_edges(benchmarks))] if benchmarks else []),
+        ]
+        self._study = study.model_copy(update={"rates": tables, "observed_expected": None})
+        self._site, self._benchmarks = protocol.site, benchmarks
+        self._checked = {name: source for name, source in checked.items() if source.files}
+        form = Form(has_cdm_source="CDM_SOURCE" in self._checked)
+        self._part = designs.parts(self._study, protocol, form)
+        if study.vaccine:
+            self._part += doses.part(study.vaccine, protocol.site)
+        for source in self._part.sources:
+            source.files = checked[source.name].files if source.name in checked else []
+        self.guards = self._part.guards
+
+    def steps(self, reading: list[Step], engine: str) -> list[Step]:
+        """`reading` has the steps that Levels 1 and 2 begin with. Only what is asked for runs, so
+        the study's analyses do not."""
+        study, part = self._study, self._part
+        has_codes = bool(part.code_sets)
+        names = ["attrition", "time", "population", "date", "interval", "month", "blank", "use"]
+        names += ["group", *["case"] * bool(study.outcomes), *["code"] * has_codes]
+        names += ["benchmark"] * bool(self._benchmarks) + ["eurocat"] * ("EUROCAT" in self._checked)
+        listing = settings_step(
+            "level3_modules",
+            "the tables of counts that this study and instance give.",
+            {"table_name": "VARCHAR"},
+            ((f"level3_{name}_counts",) for name in names),
+        )
+        own = Part(
+            targets=["study_window", listing.name, *(f"level3_{name}_counts" for name in names)],
+            settings=[*reading, listing, *self._stand_ins(), *self._settings()],
+            context={
+                "checked": {name: source.need.table for name, source in self._checked.items()},
+                "has_codes": has_codes,
+                "conditions": [name for name, c in study.covariates.items() if c.is_condition],
+            },
+        )
+        return designs.steps(replace(part, targets=[]) + own, study, self._site, engine)
+
+    def _stand_ins(self) -> Iterator[Step]:
+        for source in self._part.sources:
+            is_present = source.name in self._checked
+            sql = render("checks/level3/_staged.sql", need=source.need, is_present=is_present)
+            yield Step(f"staged_{source.name.lower()}", sql, tables_read(sql))
+
+    def _settings(self) -> Iterator[Step]:
+        yield settings_step(
+            "level3_splits",
+            "the splits of each table's records. code_length is the part of the subject that is kept.",
+            {"table_name": "VARCHAR", "code_length": "INTEGER", "split": "VARCHAR"},
+            (
+                (table, length, split)
+                for table, lengths in _SPLITS.items()
+                for length, splits in lengths.items()
+                for split in splits
+            ),
+        )
+        yield settings_step(
+            "level3_exposures",
+            "what is looked for in the populations of interest, and whether its table is there.",
+            {"exposure": "VARCHAR", "is_available": "BOOLEAN"},
+            ((name, table in self._checked) for name, table in exposures(self._site).items()),
+        )
+        yield settings_step(
+            "level3_benchmarks",
+            "the rates of the site's benchmark file, per 100,000 person-years.",
+            dict.fromkeys(Benchmark._fields[:4], "VARCHAR")
+            | dict.fromkeys(Benchmark._fields[4:-1], "INTEGER")
+            | {"rate": "DOUBLE"},
+            ((*row[:-1], repr(row.rate)) for row in self._benchmarks),
+        )
+
+
+def exposures(site: Site) -> dict[str, str]:
+    """Each one's table, by its name."""
+    own = {name: factor.table for name, factor in site.level3.lifestyle.items()}
+    return {ANY_MEDICINE: "MEDICINES", ANY_VACCINE: "VACCINES", **own}

@@ -1,0 +1,31 @@
+{% set table = need.table %}
+{% set types = {"text": "VARCHAR", "date": "DATE", "integer": "INTEGER", "number": "DOUBLE"} %}
+-- staged_{{ table.name | lower }}
+-- Grain: one row per row of {{ table.name }}, with the columns that the study reads.
+{% if is_present %}
+-- View:  the study's steps read what the checks have read, so the files are scanned once.
+SELECT
+    file_number,
+{% for column in need.columns %}
+    {{ column.name }},
+{% endfor %}
+    (
+{% for column in need.columns if column.type != "text" %}
+        {{ "OR " if not loop.first }}({{ column.name }} IS NULL AND {{ column.name }}_odd IS NOT NULL)
+{% else %}
+        FALSE
+{% endfor %}
+    ) AS is_unreadable,
+    records
+FROM checked_{{ table.name | lower }}
+{% else %}
+-- View:  the instance lacks this table, so it is empty.
+SELECT
+    0 AS file_number,
+{% for column in need.columns %}
+    CAST(NULL AS {{ types[column.type] }}) AS {{ column.name }},
+{% endfor %}
+    FALSE AS is_unreadable,
+    0 AS records
+WHERE FALSE
+{% endif %}

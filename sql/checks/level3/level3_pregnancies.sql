@@ -1,0 +1,18 @@
+-- level3_pregnancies
+-- Grain: one row per pregnancy.
+-- Rule:  a site may supply these rows, so only the known types and qualities keep their text.
+-- View:  renames columns.
+SELECT
+    person_id,
+    pregnancy_start_date,
+    pregnancy_end_date,
+    CASE
+        WHEN type_of_pregnancy_end IN ('LB', 'SB', 'SA', 'T', 'ECT-MOL', 'MD', 'UNF', 'ONGOING', 'LOSTFU')
+            THEN type_of_pregnancy_end
+        ELSE 'UNK'
+    END AS type_of_end,
+    CASE
+        WHEN highest_quality IN ('1_green', '2_yellow', '3_blue', '4_red') THEN highest_quality
+        ELSE '(blank)'
+    END AS quality
+FROM pregnancies

@@ -1,0 +1,16 @@
+{% from "macros/stratum_counts.sql" import roll_up %}
+-- level3_time_counts
+-- Grain: one row per period, sex and age_band in which anyone was followed: years with totals
+--        ('all') over period, sex and age, and months for everyone together.
+WITH rolled AS (
+{{ roll_up("followed_time", [], ["person_days"], "table_slices", "IN ('by_year', 'by_month')") }}
+)
+
+SELECT
+    period,
+    period_days,
+    sex,
+    age_band,
+    person_days
+FROM rolled
+WHERE table_name = 'by_year' OR (sex = 'all' AND period <> 'all')

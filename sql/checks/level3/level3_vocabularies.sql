@@ -1,0 +1,37 @@
+{% from "macros/keys.sql" import vocabulary_key %}
+{% set columns = {
+    "EVENTS": "event_record_vocabulary",
+    "MEDICINES": "'ATC'",
+    "VACCINES": "'ATC'",
+    "PROCEDURES": "procedure_code_vocabulary",
+    "MEDICAL_OBSERVATIONS": "mo_record_vocabulary",
+    "SURVEY_OBSERVATIONS": "so_unit",
+} %}
+-- level3_vocabularies
+-- Grain: one row per table in which the study looks for codes, and vocabulary in it.
+WITH named AS (
+    SELECT
+        '' AS table_name,
+        '' AS vocabulary,
+        CAST(0 AS BIGINT) AS records
+    WHERE FALSE
+{% for name, column in columns.items() if name in checked and name in study.codes.tables %}
+
+    UNION ALL
+
+    SELECT
+        '{{ name }}' AS table_name,
+        {{ column }} AS vocabulary,
+        COUNT(*) AS records
+    FROM checked_{{ name | lower }}
+    WHERE records = 1
+    GROUP BY ALL
+{% endfor %}
+)
+
+SELECT
+    table_name,
+    records,
+    {{ vocabulary_key("vocabulary") }} AS vocabulary_key
+FROM named
+WHERE records > 0
