@@ -30,7 +30,7 @@ def gather(
 ) -> dict[Place, Evidence]:
     conditions = {rule[:3]: rule for rule in row_rules(reader.sources, levels)}
     evidence = {}
-    found = checks[checks["status"].isin((FAIL, WARN))]
+    found = checks[checks["status"].isin((FAIL, WARN)) & (checks["level"] < 3)]
     for place in zip(found["rule"], found["table"], found["column"], strict=True):
         rule, table, column = place
         if rule == "unreadable_rows":

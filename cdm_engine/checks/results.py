@@ -6,7 +6,8 @@ from functools import partial
 import pandas as pd
 
 from cdm_engine.checks import descriptions
-from cdm_engine.checks.rules import Finding, rules, status
+from cdm_engine.checks.level3.findings import level3
+from cdm_engine.checks.rules import STUDY_TABLES, Finding, rules, status
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
@@ -22,16 +23,31 @@ from cdm_engine.results import (
     View,
 )
 from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
 
 # The `total` of these rules is the number of rows in the table.
 _OF_ALL_ROWS = ("duplicate_rows", "key_repeated", "unreadable_rows")
 
 
 def collect(
-    tables: Tables, site: Site, levels: Sequence[int], file_findings: Iterable[Finding]
+    tables: Tables,
+    site: Site,
+    levels: Sequence[int],
+    file_findings: Iterable[Finding],
+    study: Study | None = None,
 ) -> Results:
-    counted = tables.table("check_counts")[["rule", "table_name", "column_name", "failed", "total"]]
-    findings = [*(Finding(*row) for row in counted.itertuples(index=False)), *file_findings]
+    """`study` is that of Level 3, as it applies at the site."""
+    findings, described = list(file_findings), list[ResultTable]()
+    verdicts = pd.DataFrame(columns=["table_name", "verdicts", "records"])
+    digits = pd.DataFrame(columns=["table_name", "rule", "column_name", "digit"])
+    if min(levels) < 3:
+        columns = ["rule", "table_name", "column_name", "failed", "total"]
+        counted = tables.table("check_counts")[columns]
+        findings += [Finding(*row) for row in counted.itertuples(index=False)]
+        verdicts, digits = tables.table("verdicts"), tables.table("row_rules")
+    if study:
+        described, found = level3(tables, study, site)
+        findings += found
     findings = sorted((f for f in findings if rules()[f.rule].level in levels), key=_place)
     frame = pd.DataFrame(findings, columns=Finding._fields).assign(
         row=range(len(findings)),
@@ -58,17 +74,19 @@ def collect(
             remarks=("detail",),
         )
     )
-    verdicts, digits = tables.table("verdicts"), tables.table("row_rules")
     for name, rows in frame.groupby("table", sort=False):
         own = (part[part["table_name"] == name] for part in (verdicts, digits))
         results.ledgers.append(_ledger(str(name), rows, *own))
     descriptions.add_results(results, tables, levels)
+    for table in described:
+        results.add(table)
     return results
 
 
 def _place(finding: Finding) -> tuple[object, ...]:
     number = [int(part) for part in rules()[finding.rule].check.split(".")]
-    return number, list(cdm()).index(finding.table), finding.column, finding.rule
+    table = [*cdm(), *STUDY_TABLES].index(finding.table)
+    return number, table, finding.column, finding.rule
 
 
 def _shared_status(finding: Finding, site: Site) -> str:

@@ -11,6 +11,8 @@ from cdm_engine.instance.schema import cdm
 from cdm_engine.study.site import Site
 
 PASS, WARN, FAIL, NOT_APPLICABLE = "pass", "warn", "fail", "not applicable"
+STUDY_TABLES = ("population", "outcomes", "code_sets", "doses", "pregnancies")
+"""What Level 3 judges besides the tables of the CDM."""
 
 
 @dataclass(frozen=True)
@@ -39,19 +41,21 @@ class Finding(NamedTuple):
 
 @cache
 def rules() -> dict[str, Rule]:
-    text = Path(__file__).with_name("rules.toml").read_text(encoding="utf-8")
+    files = (Path(__file__).parent / name for name in ("rules.toml", "level3/rules.toml"))
+    text = "\n".join(file.read_text(encoding="utf-8") for file in files)
     return {name: Rule(**facts) for name, facts in tomllib.loads(text).items()}
 
 
 def require_known_thresholds(site: Site, site_file: object) -> None:
     known = [*rules(), *dict.fromkeys(rule.check for rule in rules().values())]
+    tables = [*cdm(), *STUDY_TABLES]
     for key in site.thresholds:
         name, _, table = key.partition(" ")
         place = f'{site_file}, thresholds."{key}"'
         if name not in known:
             raise InputError(f"{place}: no such rule or check. {suggestion(name, known)}")
-        if table and table not in cdm():
-            raise InputError(f"{place}: no such table. {suggestion(table, cdm())}")
+        if table and table not in tables:
+            raise InputError(f"{place}: no such table. {suggestion(table, tables)}")
 
 
 def status(name: str, table: str, failed: int, total: int, site: Site) -> str:

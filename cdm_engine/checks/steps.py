@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, plan, settings_step
-from cdm_engine.pipeline.templates import exported
+from cdm_engine.pipeline.templates import exported, render
 
 _ALWAYS_REQUIRED = ("METADATA", "CDM_SOURCE", "PERSONS")
 # A registry of congenital anomalies, which has EUROCAT, needs none of these.
@@ -48,10 +48,19 @@ def row_rules(sources: Mapping[str, Source], levels: Sequence[int]) -> Iterator[
             yield RowRule(rule, name, column, digit, applies, fails)
 
 
+def _raw_steps(sources: Mapping[str, Source], engine: str) -> Iterator[Step]:
+    """The views of the files. They leave the names staged_* to the study of Level 3."""
+    for name, source in sources.items():
+        sql = render("staging/staged_TABLE.sql", source=source, engine=engine)
+        yield Step(f"raw_{name.lower()}", sql.replace("-- staged_", "-- raw_", 1), source=name)
+
+
 def check_steps(sources: Mapping[str, Source], levels: Sequence[int], engine: str) -> list[Step]:
+    """The steps that read the files, and those of Levels 1 and 2."""
     present = {name for name, source in sources.items() if source.files}
     required = _ALWAYS_REQUIRED + (() if "EUROCAT" in present else _USUALLY_REQUIRED)
     settings = [
+        *_raw_steps(sources, engine),
         settings_step(
             "cdm_tables",
             "the tables of the CDM, and which of them have files.",
@@ -82,7 +91,6 @@ def check_steps(sources: Mapping[str, Source], levels: Sequence[int], engine: st
         ),
     ]
     # All files are read first, so that one that must be converted is met before any long work.
-    targets = [source.scan_step for source in sources.values()] + ["declarations", "check_counts"]
-    return plan(
-        [*targets, *_DESCRIPTIONS * (1 in levels)], settings, sources, engine=engine, levels=levels
-    )
+    targets = [source.scan_step for source in sources.values()] + ["declarations"]
+    targets += ["check_counts"] * (min(levels) < 3) + [*_DESCRIPTIONS] * (1 in levels)
+    return plan(targets, settings, sources, engine=engine, levels=levels)

@@ -9,6 +9,7 @@ from typer import Option
 import cdm_engine
 from cdm_engine.cli import display
 from cdm_engine.cli.options import (
+    Codes,
     Engine,
     Instance,
     Memory,
@@ -23,9 +24,14 @@ from cdm_engine.cli.options import (
 def check(
     instance: Instance,
     out: Out,
-    level: Annotated[str | None, Option(help="1, 2 or 1,2 (the default).")] = None,
-    study: Annotated[str | None, Option(help="For Level 3, which this release lacks.")] = None,
+    level: Annotated[
+        str | None, Option(help="Such as 1,2: the default, and 1,2,3 with --study.")
+    ] = None,
+    study: Annotated[
+        str | None, Option(help="For Level 3: a study file (TOML) or a preset.")
+    ] = None,
     site: Site = None,
+    codes: Codes = None,
     engine: Engine = "duckdb",
     spark: Spark = None,
     memory_limit: Memory = None,
@@ -34,7 +40,7 @@ def check(
 ) -> None:
     """Check the quality of an instance. Exit status 1 if a check fails."""
     if level is not None and not re.fullmatch(r" *\d( *, *\d)* *", level):
-        raise cdm_engine.InputError(f"--level {level}: give 1, 2 or 1,2.")
+        raise cdm_engine.InputError(f"--level {level}: give some of 1, 2 and 3, such as 1,2.")
     with display.step_progress() as progress:
         tables = cdm_engine.check(
             instance,
@@ -44,6 +50,7 @@ def check(
             engine=engine,
             spark=spark,
             site=site,
+            codes=codes or (),
             memory_limit=memory_limit,
             threads=threads,
             report=not no_report,

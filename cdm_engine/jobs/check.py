@@ -7,18 +7,28 @@ from pathlib import Path
 import pandas as pd
 
 from cdm_engine.checks.files import file_findings, take_inventory
+from cdm_engine.checks.level3.benchmarks import Benchmark, read_benchmarks
+from cdm_engine.checks.level3.steps import Level3
 from cdm_engine.checks.results import collect
 from cdm_engine.checks.rules import require_known_thresholds
 from cdm_engine.checks.steps import check_steps
+from cdm_engine.designs import study as designs
 from cdm_engine.designs.design import Part
+from cdm_engine.designs.form import Form, form_of
 from cdm_engine.designs.population import site_name
 from cdm_engine.errors import InputError
+from cdm_engine.instance.files import Instance
 from cdm_engine.jobs import Place
-from cdm_engine.jobs.execution import executed
+from cdm_engine.jobs.execution import Execution, executed
+from cdm_engine.jobs.run import _manifest as study_manifest
 from cdm_engine.pipeline.database import Limits
 from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.runner import Progress
+from cdm_engine.pipeline.steps import Step
+from cdm_engine.release.manifest import Manifest
+from cdm_engine.study.protocol import Protocol, load_protocol
 from cdm_engine.study.site import Site, load_site
+from cdm_engine.study.study import Study, presets
 
 
 def check(
@@ -28,6 +38,7 @@ def check(
     levels: Sequence[int] | None = None,
     study: Place | None = None,
     site: Place | None = None,
+    codes: Sequence[Place] = (),
     engine: str = "duckdb",
     spark: object = None,
     memory_limit: str | None = None,
@@ -35,19 +46,29 @@ def check(
     report: bool = True,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Run the Level 1 and 2 checks, and write `out`/local and `out`/share.
+    """Check an instance, and write `out`/local and `out`/share.
 
+    Level 3 needs a study file or preset, whose code lists `codes` replaces.
     Returns the local tables by name. A failed check is a row of "checks", and not an exception.
     """
     levels = sorted(set(levels or ((1, 2, 3) if study else (1, 2))))
-    if 3 in levels:
-        raise InputError("--level 3: this release has Levels 1 and 2 only. Pass --level 1,2.")
-    if not set(levels) <= {1, 2}:
-        raise InputError(f"--level {','.join(map(str, levels))}: give 1, 2 or 1,2.")
-    limits, settings = Limits(memory_limit, threads), load_site(Path(site) if site else None)
+    if not set(levels) <= {1, 2, 3}:
+        given = ",".join(map(str, levels))
+        raise InputError(f"--level {given}: give some of 1, 2 and 3, such as 1,2.")
+    if not study and (3 in levels or codes):
+        raise InputError(
+            f"{'--codes' if codes else '--level 3'}: Level 3 rests on a study's population and "
+            f"variables. Add --study with a study file or a preset: {', '.join(presets())}."
+        )
+    limits = Limits(memory_limit, threads)
+    protocol = load_protocol(study, site, codes) if study and 3 in levels else None
+    settings = protocol.site if protocol else load_site(Path(site) if site else None)
     require_known_thresholds(settings, site)
+    benchmarks = []
+    if protocol and site and (file := settings.level3.benchmark_file):
+        benchmarks = read_benchmarks(Path(site).parent / file.replace("\\", "/"), protocol.study)
     with open_engine(engine, instance, limits, spark) as opened:
-        return _check(opened, Path(out), levels, settings, report, progress)
+        return _check(opened, Path(out), levels, settings, protocol, benchmarks, report, progress)
 
 
 def _check(
@@ -55,20 +76,28 @@ def _check(
     out: Path,
     levels: list[int],
     settings: Site,
+    protocol: Protocol | None,
+    benchmarks: list[Benchmark],
     report: bool,
     progress: Progress | None,
 ) -> dict[str, pd.DataFrame]:
     inventory = take_inventory(engine.instance)
-    plan = partial(check_steps, {s.name: s for s in inventory.sources}, levels, engine.name)
+    sources = {source.name: source for source in inventory.sources}
+    study, level3 = None, None
+    if protocol:
+        study = _study_at(engine.instance, protocol)
+        level3 = Level3(study, protocol, benchmarks, sources)
+
+    def plan() -> list[Step]:
+        steps = check_steps(sources, levels, engine.name)
+        return level3.steps(steps, engine.name) if level3 else steps
+
+    part = Part(sources=inventory.sources, guards=level3.guards if level3 else [])
     # What cannot be read is a finding here, and no reason to stop.
     lenient = settings.model_copy(update={"max_unreadable_share": 1.0})
-    with executed(
-        "check", engine, out, Part(sources=inventory.sources), plan, lenient, progress
-    ) as done:
-        results = collect(done.database, settings, levels, file_findings(inventory))
-        name = settings.name or site_name(done.database.table("checked_cdm_source"))
-        manifest = done.manifest(settings.model_copy(update={"name": name}))
-        manifest = manifest.model_copy(update={"levels": levels})
+    with executed("check", engine, out, part, plan, lenient, progress) as done:
+        results = collect(done.database, settings, levels, file_findings(inventory), study)
+        manifest = _manifest(done, settings, protocol, study).model_copy(update={"levels": levels})
         if not report:
             return done.write(results, manifest, None)
         from cdm_engine.checks.evidence import gather
@@ -76,3 +105,26 @@ def _check(
 
         evidence = gather(results.tables["checks"].frame, done.database, done.reader, levels)
         return done.write(results, manifest, partial(check_page, manifest, evidence))
+
+
+def _study_at(instance: Instance, protocol: Protocol) -> Study:
+    form = form_of(instance)
+    if form.flat:
+        raise InputError(
+            f"{instance.path}: has flat files or counts, and Level 3 needs the tables of the CDM. "
+            "Use `cdm-engine run`, whose warnings cover such files."
+        )
+    # Level 3 looks at the whole study period, with or without vaccines.
+    return designs.study_at(instance, protocol, Form())[0]
+
+
+def _manifest(
+    done: Execution, site: Site, protocol: Protocol | None, study: Study | None
+) -> Manifest:
+    if protocol and study:
+        lacking = [v.name for v in study.variables if not study.is_available(v.name)]
+        manifest = study_manifest(done, protocol).model_copy(update={"not_available": lacking})
+    else:
+        name = site.name or site_name(done.database.table("checked_cdm_source"))
+        manifest = done.manifest(site.model_copy(update={"name": name}))
+    return manifest

@@ -134,7 +134,8 @@ def _rerun(folder: Path, engine: Engine, manifest: Manifest, work: Path) -> Iter
             if manifest.study and manifest.job == "run":
                 results = designs.collect(database, manifest.study_at_site(), manifest.site, [])
             else:
-                results = check_results.collect(database, manifest.site, manifest.levels, [])
+                study = manifest.study_at_site() if manifest.study else None
+                results = check_results.collect(database, manifest.site, manifest.levels, [], study)
         except (duckdb.Error, SparkError, KeyError, IndexError) as error:
             yield (
                 "step",

@@ -10,9 +10,11 @@ from cdm_engine.checks.rules import FAIL, WARN, rules
 from cdm_engine.instance.schema import cdm
 from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts
+from cdm_engine.report.level3 import level3_section
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.report.page import render_page
 
+_DESCRIPTIONS = ("missingness", "frequencies", "dates_by_year", "dates_by_day", "distributions")
 _MOST_LINES = 8
 _MOST_BARS = 40
 
@@ -27,17 +29,21 @@ def check_page(
     if is_shared:
         evidence = {place: Evidence(found.sql) for place, found in evidence.items()}
     by_check = checks.groupby(["check", "rule", "status"], sort=False).size()
+    specs: dict[str, charts.Spec] = {}
+    level3 = level3_section(manifest, tables, specs) if "level3_attrition" in tables else None
     return render_page(
         "checks.html",
         site=manifest.site,
         levels=manifest.levels,
         is_shared=is_shared,
         statuses=checks["status"].value_counts().to_dict(),
-        findings=list(_findings(checks, evidence)),
+        findings=list(_findings(checks[checks["level"] < 3], evidence)),
+        level3=level3,
         summary=records(by_check.unstack(fill_value=0, sort=False).reset_index()),
         rules=rules(),
         profiles=list(_profiles(tables)) if "missingness" in tables else [],
-        specs={
+        specs=specs
+        | {
             "missing": charts.share_bars("Rows with no value"),
             "categories": charts.share_bars("Share of the column's values"),
             "volume": charts.yearly_lines("Rows", ",.0f"),
@@ -81,7 +87,11 @@ def _lines(frame: pd.DataFrame, name: str, along: str) -> list[dict[str, Any]]:
 
 def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
     for name, table in cdm().items():
-        own = {key: frame[frame["table"] == name] for key, frame in tables.items()}
+        own = {
+            key: frame[frame["table"] == name]
+            for key, frame in tables.items()
+            if key in _DESCRIPTIONS
+        }
         for key, frame in own.items():
             # In the shared copy, too few to show is drawn as none.
             counts = [column for column in ("records", "missing") if column in frame]

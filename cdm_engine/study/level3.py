@@ -1,8 +1,9 @@
 """The site's settings under [level3]."""
 
+from pathlib import PureWindowsPath
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_serializer, model_validator
 
 from cdm_engine.errors import suggestion
 from cdm_engine.instance.schema import cdm
@@ -49,6 +50,11 @@ class Level3Site(Settings):
     lockdown_months: _Months = (3, 5)
     pandemic_months: _Months = (3, 12)
     lifestyle: dict[Text, Factor] = {}
+
+    @field_serializer("benchmark_file")
+    def _name_alone(self, file: str | None) -> str | None:
+        """A manifest is shared, and must hold no path of the machine."""
+        return file and PureWindowsPath(file).name
 
     @model_validator(mode="after")
     def _names_are_free(self) -> Self:

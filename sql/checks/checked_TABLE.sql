@@ -26,4 +26,4 @@ SELECT
 {% endif %}
 {% endfor %}
     records
-FROM staged_{{ table.name | lower }}
+FROM raw_{{ table.name | lower }}

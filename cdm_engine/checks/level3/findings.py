@@ -110,7 +110,9 @@ def _crowded_months(counts: Counts, months: dict[int, set[int]], site: Site) -> 
         dates = counts["date"][counts["date"]["kind"] == kind].set_index("period")["dates"]
         own = as_shared(dates.reindex(inner).fillna(0), site)
         usual = np.median(own.most) if inner else 0
-        limit = max(CROWDED_TIMES * max(usual, 1), CROWDED_SHARE * as_shared(dates, site).least.sum())
+        limit = max(
+            CROWDED_TIMES * max(usual, 1), CROWDED_SHARE * as_shared(dates, site).least.sum()
+        )
         crowded = [month for month, n in zip(inner, own.least, strict=True) if n > limit]
         yield _finding("crowded_month", "population", kind, crowded, len(inner) * (len(dates) > 0))
 

@@ -57,9 +57,9 @@ class Level3:
             source.files = checked[source.name].files if source.name in checked else []
         self.guards = self._part.guards
 
-    def steps(self, reading: list[Step], engine: str) -> list[Step]:
-        """`reading` has the steps that Levels 1 and 2 begin with. Only what is asked for runs, so
-        the study's analyses do not."""
+    def steps(self, earlier: list[Step], engine: str) -> list[Step]:
+        """The `earlier` steps of the check, and then those of Level 3. Only what these read runs,
+        so the study's analyses do not."""
         study, part = self._study, self._part
         has_codes = bool(part.code_sets)
         names = ["attrition", "time", "population", "date", "interval", "month", "blank", "use"]
@@ -72,8 +72,14 @@ class Level3:
             ((f"level3_{name}_counts",) for name in names),
         )
         own = Part(
-            targets=["study_window", listing.name, *(f"level3_{name}_counts" for name in names)],
-            settings=[*reading, listing, *self._stand_ins(), *self._settings()],
+            targets=[
+                # A study that lies outside the data is refused before any long work.
+                "study_window",
+                *(step.name for step in earlier),
+                listing.name,
+                *(f"level3_{name}_counts" for name in names),
+            ],
+            settings=[*earlier, listing, *self._stand_ins(), *self._settings()],
             context={
                 "checked": {name: source.need.table for name, source in self._checked.items()},
                 "has_codes": has_codes,
