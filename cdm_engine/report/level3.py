@@ -7,7 +7,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from cdm_engine.checks.level3.comparisons import HIGHER, LOWER, series_name
+from cdm_engine.checks.level3.comparisons import HIGHER, LOWER
+from cdm_engine.checks.level3.findings import series_name
 from cdm_engine.checks.rules import FAIL, WARN, rules
 from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts

@@ -97,7 +97,7 @@ class Level3:
     def _settings(self) -> Iterator[Step]:
         yield settings_step(
             "level3_splits",
-            "the splits of each table's records. code_length is the part of the subject that is kept.",
+            "how each table is split. code_length is how much of the subject is kept.",
             {"table_name": "VARCHAR", "code_length": "INTEGER", "split": "VARCHAR"},
             (
                 (table, length, split)
