@@ -139,7 +139,7 @@ WITH_X = {"population": "diagnosed", "diagnosis": "X", "exposure": "any medicine
 WORKED = [
     ("person_time", {}, {"person_days": 1749}),
     ("person_time", {"period": "2019-03"}, {"person_days": 31 + 31 + 12}),
-    ("person_time", {"period": "2020", "age_band": "0"}, {"person_days": 60}),
+    ("person_time", {"period": "2020", "age_band": "0-0"}, {"person_days": 60}),
     ("population", {"population": "source"}, {"persons": 3, "median_days": 653}),
     ("population", {"population": "study", "sex": "M", "age_band": "50-59"}, {"person_days": 365}),
     ("population", {"population": "newborns", "period": "2019"}, {"median_days": 653}),
@@ -245,7 +245,7 @@ def planted(tmp_path_factory):
             for n in range(usual(month))
         ]
 
-    events = monthly(event, lambda month: 30 if month >= "2019" else 10)
+    events = monthly(event, lambda month: 40 if month >= "2019" else 10)
     # Every winter is alike, so half a year is no jump.
     events += monthly(event, lambda month: 120 if month[5:] in ("01", "02") else 10, code="J10")
     events += [event("2018-01-01", names[0], "G61.0", meaning="Ward of Dr Who")]
@@ -295,7 +295,7 @@ PLANTED = {
 
 def test_exactly_the_planted_findings_are_made(planted):
     found = warnings(planted[1])
-    # X tripled in 2019, so 2020 is above the mean of the three years too.
+    # X rose in 2019, so 2020 is above the mean of the three years too.
     follow = {k for k, text in found.items() if k[0] == "pandemic_change" and "higher" in text}
     assert ("pandemic_change", "outcomes", "X") in follow
     assert {key[1:] for key in follow} <= {key[1:] for key in PLANTED if key[0] == "rate_jump"}

@@ -46,7 +46,7 @@ def part(vaccine: Vaccine, site: Site) -> Part:
         [(vaccine.start, vaccine.max_doses)],
     )
     return Part(
-        targets=["dose_attrition_counts", "person_doses"],
+        targets=["dose_attrition_counts", "person_doses", "dose_notes"],
         settings=[*kind_settings(vaccine, site), settings],
         sources=[Source(need)],
     )

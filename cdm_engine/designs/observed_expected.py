@@ -59,7 +59,6 @@ def part(design: ObservedExpected, given: list[GivenRate]) -> Part:
         targets=[
             "given_rates" if design.background_file else "background_counts",
             "brand_dose_counts",
-            "dose_notes",
         ],
         settings=[
             settings_step(

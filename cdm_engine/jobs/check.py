@@ -20,8 +20,9 @@ from cdm_engine.errors import InputError
 from cdm_engine.instance.files import Instance
 from cdm_engine.jobs import Place
 from cdm_engine.jobs.execution import Execution, executed
-from cdm_engine.jobs.run import _manifest as study_manifest
+from cdm_engine.jobs.run import study_manifest
 from cdm_engine.pipeline.database import Limits
+from cdm_engine.pipeline.discovery import discover
 from cdm_engine.pipeline.engine import Engine, open_engine
 from cdm_engine.pipeline.runner import Progress
 from cdm_engine.pipeline.steps import Step
@@ -65,8 +66,8 @@ def check(
     settings = protocol.site if protocol else load_site(Path(site) if site else None)
     require_known_thresholds(settings, site)
     benchmarks = []
-    if protocol and site and (file := settings.level3.benchmark_file):
-        benchmarks = read_benchmarks(Path(site).parent / file.replace("\\", "/"), protocol.study)
+    if protocol and (file := settings.level3.benchmark_file):
+        benchmarks = read_benchmarks(file, protocol.study)
     with open_engine(engine, instance, limits, spark) as opened:
         return _check(opened, Path(out), levels, settings, protocol, benchmarks, report, progress)
 
@@ -87,12 +88,13 @@ def _check(
     if protocol:
         study = _study_at(engine.instance, protocol)
         level3 = Level3(study, protocol, benchmarks, sources)
+        discover(engine.instance, level3.part.sources)
 
     def plan() -> list[Step]:
         steps = check_steps(sources, levels, engine.name)
         return level3.steps(steps, engine.name) if level3 else steps
 
-    part = Part(sources=inventory.sources, guards=level3.guards if level3 else [])
+    part = Part(sources=inventory.sources) + (level3.part if level3 else Part())
     # What cannot be read is a finding here, and no reason to stop.
     lenient = settings.model_copy(update={"max_unreadable_share": 1.0})
     with executed("check", engine, out, part, plan, lenient, progress) as done:

@@ -1,13 +1,12 @@
 """The site's settings under [level3]."""
 
-from pathlib import PureWindowsPath
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_serializer, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from cdm_engine.errors import suggestion
 from cdm_engine.instance.schema import cdm
-from cdm_engine.study.settings import Settings, Text
+from cdm_engine.study.settings import File, Settings, Text
 
 ANY_MEDICINE, ANY_VACCINE = "any medicine", "any vaccine"
 
@@ -42,7 +41,7 @@ class Factor(Settings):
 
 
 class Level3Site(Settings):
-    benchmark_file: Text | None = None
+    benchmark_file: File | None = None
     benchmark_ratio: _Ratio = 2.0
     jump_ratio: _Ratio = 1.5
     population_ratio: _Ratio = 1.2
@@ -50,11 +49,6 @@ class Level3Site(Settings):
     lockdown_months: _Months = (3, 5)
     pandemic_months: _Months = (3, 12)
     lifestyle: dict[Text, Factor] = {}
-
-    @field_serializer("benchmark_file")
-    def _name_alone(self, file: str | None) -> str | None:
-        """A manifest is shared, and must hold no path of the machine."""
-        return file and PureWindowsPath(file).name
 
     @model_validator(mode="after")
     def _names_are_free(self) -> Self:

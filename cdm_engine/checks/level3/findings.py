@@ -161,12 +161,12 @@ def _codes(counts: Counts, study: Study) -> Iterator[Finding]:
             yield Finding("not_available", "code_sets", name + variable.name, int(is_lacking), 1)
     if "code" not in counts:
         return
-    for name, own in counts["code"][counts["code"]["period"] == ALL].groupby("code_set"):
+    for code_set, own in counts["code"][counts["code"]["period"] == ALL].groupby("code_set"):
         is_found, usable = own["records"].any(), own[own["is_in_use"]]
-        yield Finding("no_code_occurs", "code_sets", str(name), int(not is_found), 1)
+        yield Finding("no_code_occurs", "code_sets", str(code_set), int(not is_found), 1)
         if is_found:
             unused = int((usable["records"] == 0).sum())
-            yield Finding("code_never_occurs", "code_sets", str(name), unused, len(usable))
+            yield Finding("code_never_occurs", "code_sets", str(code_set), unused, len(usable))
 
 
 def _unusable(counts: Counts, site: Site) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from cdm_engine.designs import doses
 from cdm_engine.designs import study as designs
 from cdm_engine.designs.design import Part
 from cdm_engine.designs.form import Form
+from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step, tables_read
 from cdm_engine.pipeline.templates import render
@@ -53,15 +54,21 @@ class Level3:
         self._part = designs.parts(self._study, protocol, form)
         if study.vaccine:
             self._part += doses.part(study.vaccine, protocol.site)
-        for source in self._part.sources:
+        self._cdm_sources = [source for source in self._part.sources if source.name in cdm()]
+        for source in self._cdm_sources:
             source.files = checked[source.name].files if source.name in checked else []
-        self.guards = self._part.guards
+
+    @property
+    def part(self) -> Part:
+        """The study's guards, and the files that it reads besides the CDM's."""
+        others = [source for source in self._part.sources if source.name not in cdm()]
+        return Part(sources=others, guards=self._part.guards)
 
     def steps(self, earlier: list[Step], engine: str) -> list[Step]:
         """The `earlier` steps of the check, and then those of Level 3. Only what these read runs,
         so the study's analyses do not."""
         study, part = self._study, self._part
-        has_codes = bool(part.code_sets)
+        has_codes = bool(study.variables) or "event_records" in part.targets
         names = ["attrition", "time", "population", "date", "interval", "month", "blank", "use"]
         names += ["group", *["case"] * bool(study.outcomes), *["code"] * has_codes]
         names += ["benchmark"] * bool(self._benchmarks) + ["eurocat"] * ("EUROCAT" in self._checked)
@@ -89,7 +96,7 @@ class Level3:
         return designs.steps(replace(part, targets=[]) + own, study, self._site, engine)
 
     def _stand_ins(self) -> Iterator[Step]:
-        for source in self._part.sources:
+        for source in self._cdm_sources:
             is_present = source.name in self._checked
             sql = render("checks/level3/_staged.sql", need=source.need, is_present=is_present)
             yield Step(f"staged_{source.name.lower()}", sql, tables_read(sql))

@@ -37,8 +37,15 @@ WITH notes AS (
         'dose_outside_follow_up' AS note,
         '' AS subject,
         (SELECT COUNT(*) FROM doses) - COUNT(*) AS records
+{% if study.observed_expected %}
     FROM exposed_intervals
     WHERE start_date = dose_date
+{% else %}
+    FROM doses
+    INNER JOIN follow_up
+        ON doses.person_id = follow_up.person_id
+        AND doses.dose_date BETWEEN follow_up.start_date AND follow_up.end_date
+{% endif %}
 )
 
 SELECT
