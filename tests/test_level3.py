@@ -13,7 +13,7 @@ from cdm_engine.checks.level3.benchmarks import read_benchmarks
 from cdm_engine.checks.level3.comparisons import Bounds, as_shared, exceeds
 from cdm_engine.checks.rules import rules
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import load_study, presets
+from cdm_engine.study.study import load_study
 from tests.support import (
     CODES,
     PUBLIC,
@@ -286,9 +286,7 @@ PLANTED = {
     ("thin_month", "MEDICINES", ""): "2018-10",
     ("rate_jump", "outcomes", "X"): "2019: higher",
     ("rate_jump", "EVENTS", ""): "2019: higher",
-    ("rate_jump", "EVENTS", "(not declared)"): "2019: higher",
     ("pandemic_change", VISITS, ""): "2020-03 to 2020-05: lower",
-    ("pandemic_change", VISITS, "(not declared)"): "2020-03 to 2020-05: lower",
     ("far_from_benchmark", "outcomes", "X"): "2017-2018: lower",
 }
 
@@ -410,9 +408,9 @@ def test_cases_and_time_are_those_of_a_run(simulated, gvdn_results, tmp_path):
 
 @needs_shared
 def test_the_command_on_a_public_instance(tmp_path):
-    study = "cvm" if "cvm" in presets() else "gvdn"
-    done = command("check", PUBLIC / "small-instance", "--study", study, "--out", tmp_path)
-    assert done.returncode == 1, done.stderr
+    options = ("--study", "cvm", "--level", "3", "--no-report", "--out", tmp_path)
+    done = command("check", PUBLIC / "small-instance", *options)
+    assert done.returncode == 0, done.stderr
     assert "None of a variable's codes occurs" in done.stdout
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from cdm_engine.checks import descriptions
 from cdm_engine.checks.level3.findings import level3
 from cdm_engine.checks.rules import STUDY_TABLES, Finding, rules, status
+from cdm_engine.instance.flat import FLAT
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
@@ -77,7 +78,8 @@ def collect(
     for name, rows in frame.groupby("table", sort=False):
         own = (part[part["table_name"] == name] for part in (verdicts, digits))
         results.ledgers.append(_ledger(str(name), rows, *own))
-    descriptions.add_results(results, tables, levels)
+    if not any(finding.table == "ADMISSIONS" for finding in findings):
+        descriptions.add_results(results, tables, levels)
     for table in described:
         results.add(table)
     return results
@@ -85,7 +87,7 @@ def collect(
 
 def _place(finding: Finding) -> tuple[object, ...]:
     number = [int(part) for part in rules()[finding.rule].check.split(".")]
-    table = [*cdm(), *STUDY_TABLES].index(finding.table)
+    table = [*cdm(), *FLAT, *STUDY_TABLES].index(finding.table)
     return number, table, finding.column, finding.rule
 
 

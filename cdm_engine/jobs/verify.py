@@ -19,6 +19,7 @@ from cdm_engine.instance.files import Instance
 from cdm_engine.instance.fingerprint import sha256
 from cdm_engine.instance.flat import FLAT
 from cdm_engine.instance.schema import Need, cdm
+from cdm_engine.instance.supplied import SUPPLIED
 from cdm_engine.jobs import Place
 from cdm_engine.pipeline.database import Limits, Tables, within_means
 from cdm_engine.pipeline.engine import Engine, open_engine
@@ -30,7 +31,7 @@ from cdm_engine.release.manifest import Manifest, altered_files, load_manifest, 
 from cdm_engine.release.masking import as_if_unmasked
 from cdm_engine.release.workspace import writing
 
-_TABLES = cdm() | FLAT
+_TABLES = cdm() | FLAT | SUPPLIED
 
 Difference = tuple[str, str, str]
 

@@ -75,7 +75,8 @@ def _findings(checks: pd.DataFrame, own: Mapping[str, pd.DataFrame]) -> Iterator
     compared = compared.iloc[np.argsort(-weight, kind="stable")]
     for status, shown in ((FAIL, (FAIL,)), (WARN, (WARN, ""))):
         found = checks[(checks["level"] == 3) & checks["status"].isin(shown)]
-        for name, rows in found.groupby("rule", sort=False):
+        for name in (rule for rule in rules() if rule in set(found["rule"])):
+            rows = found[found["rule"] == name]
             places = {(row["table"], row["column"]) for row in records(rows)}
             numbers = [
                 row | {"name": _name(row["table"], series_name(row))}
@@ -88,7 +89,7 @@ def _findings(checks: pd.DataFrame, own: Mapping[str, pd.DataFrame]) -> Iterator
             ]
             yield {
                 "status": status,
-                "rule": rules()[str(name)],
+                "rule": rules()[name],
                 "rows": numbers or listed,
                 "has_rates": bool(numbers),
                 "charts": list(_charts(numbers, own)) if name != "far_from_benchmark" else [],

@@ -98,10 +98,12 @@ def _contrasts(months: dict[int, set[int]], site: Site) -> Iterator[_Contrast]:
 
 def _monthly(counts: Counts) -> pd.DataFrame:
     """The series that are judged. The study's doses follow a campaign, and an outcome's cases
-    stand for its codes."""
-    months = counts["month"]
+    stand for its codes. A table's only meaning would repeat its total."""
+    months = counts["month"][~counts["month"]["is_rare"]]
+    meanings = months.groupby("table")["meaning"].transform("nunique")
+    months = months[(months["meaning"] == ALL) | (meanings > 2)]
     is_other_set = (months["table"] == "code_sets") & ~months["subject"].str.startswith("covariate")
-    series = [months[~is_other_set & (months["table"] != "doses") & ~months["is_rare"]]]
+    series = [months[~is_other_set & (months["table"] != "doses")]]
     if "case" in counts:
         cases = counts["case"].rename(columns={"outcome": "subject", "cases": "records"})
         cases = cases[cases["period"].str.contains("-")]
