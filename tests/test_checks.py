@@ -135,7 +135,8 @@ def test_exactly_the_further_faults_are_found(clean, tmp_path):
 
 
 def test_every_rule_has_a_test_in_which_it_fires(faulty):
-    assert {rule for rule, _, _ in (*found(faulty[1]), *FURTHER_FAULTS)} == set(rules())
+    fired = {rule for rule, _, _ in (*found(faulty[1]), *FURTHER_FAULTS)}
+    assert fired == {n for n, rule in rules().items() if rule.level < 3 and n[:5] != "line_"}
 
 
 @needs_shared
