@@ -14,7 +14,12 @@ def simulate(
     seed: Annotated[int, Option(help="The same seed gives the same data.")] = 1,
     format: Annotated[str, Option(help="csv or parquet.")] = "csv",
     faults: Annotated[bool, Option("--faults", help="Plant faults for the checks.")] = False,
+    line_list: Annotated[
+        bool, Option("--line-list", help="Make a hospital line list instead.")
+    ] = False,
 ) -> None:
     """Make a fictitious instance with planted rates."""
-    cdm_engine.simulate(folder, persons, seed=seed, format=format, faults=faults)
+    cdm_engine.simulate(
+        folder, persons, seed=seed, format=format, faults=faults, line_list=line_list
+    )
     print(f"Wrote {persons:,} persons to {folder}. What was planted is in planted_*.csv there.")

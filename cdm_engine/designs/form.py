@@ -1,16 +1,16 @@
 """The form in which a site has its data, and the steps that stand in where it is not the CDM.
 
-Flat files and counts are brought to the shape of the CDM's tables, or of person-time, by the
-templates in sql/flat. Every other step is the same.
+Flat files, counts and line lists are brought to the shape of the CDM's tables, or of
+person-time, by the templates in sql/flat. Every other step is the same.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from cdm_engine.designs.design import Part
 from cdm_engine.errors import InputError
 from cdm_engine.instance.files import Instance
-from cdm_engine.instance.flat import FLAT
+from cdm_engine.instance.flat import FLAT, is_line_list, line_list_need
 from cdm_engine.instance.layout import NoHeaderError
 from cdm_engine.instance.schema import Need, Table, cdm
 from cdm_engine.pipeline.database import Backend
@@ -38,12 +38,15 @@ class Form:
     has_uptake: bool = False
     has_vaccines: bool = True
     has_cdm_source: bool = True
+    is_line_list: bool = False
 
 
 def form_of(instance: Instance) -> Form:
     def has(table: Table) -> bool:
         return any(instance.entries(table))
 
+    if is_line_list(instance):
+        return Form(has_cdm_source=has(cdm()["CDM_SOURCE"]), is_line_list=True)
     has_population = has(FLAT["POPULATION"]) and not has(cdm()["PERSONS"])
     flat = {name for name in ("PERSONS", "EVENTS", "VACCINES") if _is_flat(instance, name)}
     if has_population:
@@ -74,6 +77,8 @@ def _is_flat(instance: Instance, name: str) -> bool:
 
 def adapted(part: Part, form: Form) -> Part:
     """The part, reading what the site has in place of the CDM tables that it asks for."""
+    if form.is_line_list:
+        return _for_line_list(part, form)
     asked = {source.name for source in part.sources}
     who = ("sex", "dob") if form.has_population else ()
     adapted = Part()
@@ -112,7 +117,32 @@ def adapted(part: Part, form: Form) -> Part:
         adapted.stand_ins["exposed_time"] = "flat/_exposed_time.sql"
         adapted.guards.append(("uptake_sizes", partial(_require_sound, source, "profile")))
     kept = [source for source in part.sources if source.name not in replaced]
-    return Part(part.targets, part.settings, kept, part.guards) + adapted
+    return replace(part, sources=kept) + adapted
+
+
+def _for_line_list(part: Part, form: Form) -> Part:
+    """The patients stand in for the persons, and are taken as observed from birth."""
+    source = Source(line_list_need("ADMISSIONS"))
+    adapted = Part(sources=[source])
+    templates = {"PERSONS": "_persons", "OBSERVATION_PERIODS": "_observation_periods"}
+    if not form.has_cdm_source:
+        templates["CDM_SOURCE"] = "_line_source"
+        adapted.guards.append(("study_window", partial(_require_admissions, source)))
+    adapted.stand_ins = {f"staged_{n.lower()}": f"flat/{t}.sql" for n, t in templates.items()}
+    return adapted + replace(part, sources=[s for s in part.sources if s.name not in templates])
+
+
+def _require_admissions(source: Source, database: Backend) -> None:
+    place = f"{source.files[0].layout.path}, admission_date"
+    [last] = database.table("staged_cdm_source")["recommended_end_date"].dropna().tolist() or [None]
+    if last is None:
+        raise InputError(f"{place}: no row has a date. Add a row for each admission.")
+    start = database.table("study_window")["start_date"].iloc[0]
+    if last < start:
+        raise InputError(
+            f"{place}: the last admission is in {last:%B %Y}, before the study starts on "
+            f"{start:%Y-%m-%d}. Correct these dates or the study's start."
+        )
 
 
 def _require_sound(source: Source, key: str, database: Backend) -> None:

@@ -11,6 +11,7 @@ from cdm_engine.release.workspace import writing
 from cdm_engine.simulation import truth
 from cdm_engine.simulation.faults import plant_faults
 from cdm_engine.simulation.instance import write_instance, write_rows
+from cdm_engine.simulation.test_negative import PLANTED, write_line_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,9 +21,19 @@ _LISTING = "simulated_files.csv"
 
 
 def simulate(
-    folder: Place, persons: int, *, seed: int = 1, format: str = "csv", faults: bool = False
+    folder: Place,
+    persons: int,
+    *,
+    seed: int = 1,
+    format: str = "csv",
+    faults: bool = False,
+    line_list: bool = False,
 ) -> "pd.DataFrame":
-    """Write a ConcePTION instance for 2013 to 2022. Returns the rates planted in it."""
+    """Write a ConcePTION instance for 2013 to 2022. Returns the rates planted in it.
+
+    With `line_list`, write a hospital line list of that many patients for 2021 and 2022 instead,
+    and return the effectiveness planted in it.
+    """
     import pandas as pd
 
     folder = Path(folder)
@@ -30,13 +41,16 @@ def simulate(
         raise InputError(f"--persons {persons}: give a number from 1 to {MAX_PERSONS:,}.")
     if format not in ("csv", "parquet"):
         raise InputError(f"--format {format}: use csv or parquet.")
+    if faults and line_list:
+        raise InputError("--faults: they are planted in a CDM instance only. Leave out one flag.")
+    write = write_line_list if line_list else write_instance
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        earlier = _earlier_simulation(folder)
+        earlier = _earlier_simulation(folder, [*cdm(), *["ADMISSIONS", "TESTS"] * line_list])
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
             made = Path(scratch) / "instance"
             made.mkdir()
-            write_instance(made, Path(scratch), int(persons), int(seed), format)
+            write(made, Path(scratch), int(persons), int(seed), format)
             if faults:
                 plant_faults(made)
             write_rows(made / _LISTING, ["file"], [[path.name] for path in sorted(made.iterdir())])
@@ -44,16 +58,16 @@ def simulate(
                 path.unlink()
             for path in made.iterdir():
                 path.rename(folder / path.name)
-    return pd.DataFrame(truth.planted_rates())
+    return pd.DataFrame(PLANTED if line_list else truth.planted_rates())
 
 
-def _earlier_simulation(folder: Path) -> list[Path]:
+def _earlier_simulation(folder: Path, tables: list[str]) -> list[Path]:
     """The files to be replaced. Any other table may be real data, and is never touched."""
     listing = folder / _LISTING
     ours = {_LISTING, *listing.read_text(encoding="utf-8").split()} if listing.exists() else set()
     present = sorted(folder.iterdir())
     for path in present:
-        if path.name not in ours and path.name.upper().startswith((*cdm(), "PLANTED_")):
+        if path.name not in ours and path.name.upper().startswith((*tables, "PLANTED_")):
             raise InputError(
                 f"{folder}: already holds {path.name}. Simulate into a new or empty folder."
             )

@@ -1,6 +1,8 @@
 -- staged_persons
 {% if "FLAT_PERSONS" in sources %}
 -- Grain: one row per row of the flat PERSONS files, in the shape of the CDM's table.
+{% elif "ADMISSIONS" in sources %}
+-- Grain: one row per row of ADMISSIONS, in the shape of the CDM's PERSONS.
 {% else %}
 -- Grain: one row per event or dose, in the shape of the CDM's PERSONS.
 -- Rule:  the site has no list of persons, so the only ones known are those with a record.

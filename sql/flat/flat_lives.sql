@@ -1,3 +1,4 @@
+{% from "flat/_line_words.sql" import sex %}
 -- flat_lives
 -- Grain: one row per row of a flat file that says who a person is.
 -- View:  renames columns.
@@ -11,6 +12,16 @@ SELECT
     is_unreadable,
     records
 FROM staged_flat_persons
+{% elif "ADMISSIONS" in sources %}
+SELECT
+    person_id,
+    {{ sex("sex") | indent(4) }} AS sex,
+    birth_date,
+    CAST(NULL AS DATE) AS entry_date,
+    CAST(NULL AS DATE) AS exit_date,
+    FALSE AS is_unreadable,
+    records
+FROM staged_admissions
 {% else %}
 {% for step in ["flat_events"] + ["flat_vaccines"] * ("FLAT_VACCINES" in sources) %}
 {% if not loop.first %}

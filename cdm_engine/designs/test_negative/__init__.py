@@ -1,0 +1,68 @@
+"""Vaccine effectiveness by the test-negative design, from a CDM instance or a line list."""
+
+from typing import TYPE_CHECKING
+
+from cdm_engine.designs.design import Part
+from cdm_engine.designs.form import Form
+from cdm_engine.designs.test_negative import inputs, settings
+from cdm_engine.pipeline.database import Tables
+from cdm_engine.results import Note, Results
+from cdm_engine.study.protocol import Protocol
+from cdm_engine.study.site import Site
+from cdm_engine.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MESSAGES = {
+    "sari_nobody": "No admission is left for this analysis. Its attrition table shows where they "
+    "left.",
+    "sari_unknown_word": "This column of ADMISSIONS has values that are not among its words, such "
+    "as yes and no, or a count below zero. They count as not known.",
+    "sari_test_unplaced": "Tests with no date, or of persons who are not in ADMISSIONS, were left "
+    "out.",
+    "sari_test_without_result": "Tests that are neither positive nor negative were left out.",
+    "sari_test_not_molecular": "Tests whose test_type is not PCR or another molecular assay were "
+    "left out.",
+    "sari_no_site": "Admissions with no site count as one further site.",
+    "sari_record_unplaced": "Records of respiratory infections, symptoms, support or treatment "
+    "were left out, for want of a person or a date or because the site excludes their meaning.",
+    "sari_no_discharge": "Admissions have no known discharge. They count as overnight stays of "
+    "unknown length. If most do, check test_negative.stay_meanings in the site file.",
+    "sari_no_conditions": "Nobody has a chronic condition, so effectiveness is not adjusted for "
+    "their number. Mark covariates with is_condition, and check their codes.",
+    "sari_starter_codes": "No code list has the concept SARI, so the starter codes of the preset "
+    "covidrive were used. They are model-labelled, and not clinically validated.",
+    "sari_onset_inferred": "The CDM has no date of onset. The first record of a symptom before "
+    "admission stands for it, or else the day of admission.",
+}
+_TARGETS = [
+    "sari_members",
+    "sari_input_notes",
+    "test_negative_attrition_counts",
+    "test_negative_progress_counts",
+    "test_negative_characteristic_counts",
+]
+
+
+def part(study: Study, protocol: Protocol, form: Form) -> Part:
+    own = Part(targets=list(_TARGETS), settings=settings.steps(study.test_negative))
+    return own + (inputs.line_list() if form.is_line_list else inputs.instance(protocol))
+
+
+def add_results(results: Results, tables: Tables, study: Study, site: Site) -> list[Note]:
+    import pandas as pd
+
+    from cdm_engine.designs.test_negative import counts, estimates
+
+    analysed = estimates.add_results(results, tables, study.test_negative)
+    counts.add_results(results, tables, study.test_negative)
+    found = tables.table("sari_input_notes").itertuples(index=False)
+    notes = [Note(key, subject, None if pd.isna(n) else int(n)) for key, subject, n in found]
+    return notes + [Note("sari_nobody", name) for name, number in analysed.items() if not number]
+
+
+def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.DataFrame"]:
+    from cdm_engine.designs.test_negative.counts import patient_rows
+
+    return {"test_negative_patients": patient_rows(tables, study.test_negative)}

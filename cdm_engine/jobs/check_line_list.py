@@ -1,0 +1,46 @@
+"""Checking the consistency of a hospital line list."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from cdm_engine.checks import line_list
+from cdm_engine.checks.results import collect
+from cdm_engine.designs.design import Part
+from cdm_engine.designs.population import site_name
+from cdm_engine.jobs.execution import executed
+from cdm_engine.pipeline.discovery import discover
+from cdm_engine.pipeline.engine import Engine
+from cdm_engine.pipeline.runner import Progress
+from cdm_engine.study.site import Site
+
+
+def check_line_list(
+    engine: Engine,
+    out: Path,
+    levels: list[int],
+    site: Site,
+    report: bool,
+    progress: Progress | None,
+) -> dict[str, pd.DataFrame]:
+    """Level 3 describes a population, which a line list does not have."""
+    levels = [level for level in levels if level < 3] or [1, 2]
+    sources = line_list.line_list_sources()
+    notes = discover(engine.instance, sources.values())
+    unread = [note.subject for note in notes if note.key == "file_not_read"]
+    plan = partial(line_list.line_list_steps, sources, engine.name)
+    # What cannot be read is a finding here, and no reason to stop.
+    lenient = site.model_copy(update={"max_unreadable_share": 1.0})
+    part = Part(sources=list(sources.values()))
+    with executed("check", engine, out, part, plan, lenient, progress) as done:
+        results = collect(done.database, site, levels, line_list.findings_of_files(sources, unread))
+        named = site.model_copy(update={"name": site.name or site_name(pd.DataFrame())})
+        manifest = done.manifest(named).model_copy(update={"levels": levels})
+        if not report:
+            return done.write(results, manifest, None)
+        from cdm_engine.report.checks import check_page
+
+        checks = results.tables["checks"].frame
+        evidence = line_list.line_list_evidence(checks, done.database, sources)
+        return done.write(results, manifest, partial(check_page, manifest, evidence))

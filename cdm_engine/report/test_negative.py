@@ -1,0 +1,201 @@
+"""The report's section on vaccine effectiveness."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from cdm_engine.report import charts
+from cdm_engine.report.estimates import shown
+from cdm_engine.report.numbers import numeric, records
+from cdm_engine.results import ALL
+from cdm_engine.study.study import Study
+from cdm_engine.study.test_negative import TestNegative
+
+TITLE = "Vaccine effectiveness"
+
+_GROUPS = {
+    "at_least_one_dose": "at least one dose",
+    "primary_series": "a completed primary series",
+    "additional_dose": "an additional dose",
+    "recent": "a recent dose",
+    "waned": "a last dose long ago",
+    "seasonal": "a dose this season",
+    "unvaccinated": "no dose",
+    "eligible": "a primary series alone",
+    "not_this_season": "no dose this season",
+    "earlier_seasons": "doses in earlier seasons only",
+}
+_MODELS = {
+    "gam": "an additive model with an effect for each site",
+    "gee": "estimating equations with sites as clusters",
+    "meta": "a random-effects meta-analysis of the sites",
+}
+_KINDS = {
+    "all": "Patients",
+    "days_since_dose": "Days since the last dose (exposed)",
+    "days_between_doses": "Days between the last two doses (exposed)",
+    "earlier_doses": "Doses before the last (exposed)",
+    "earlier_brands": "Brands of the doses (exposed)",
+    "prompt_swab": "Swabbed soon after onset",
+    "strict_sari": "Fever and cough, within 10 days",
+    "untreated": "No prior antiviral or antibody",
+}
+_WANING = "days_since_dose: "
+_SITE_MARKS = {"rstudent": 1.96, "dfbetas": 1.0}
+
+
+def section(
+    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+) -> dict[str, Any]:
+    specs.update(
+        sari_months=_months_chart(), sari_waning=_waning_chart(), sari_shares=_shares_chart()
+    )
+    estimates = tables["estimates"]
+    estimates = estimates[
+        estimates["analysis"].isin([own.name for own in study.test_negative])
+        & (estimates["measure"] == "vaccine_effectiveness")
+    ]
+    main = estimates[(estimates["stratum"] == ALL) & (estimates["model"] == "main")]
+    return {
+        "main": shown(main.assign(outcome="", exposure=""), study, specs),
+        "analyses": [
+            _analysis(own, estimates, tables, study, specs) for own in study.test_negative
+        ],
+    }
+
+
+def _analysis(
+    own: TestNegative,
+    estimates: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+    study: Study,
+    specs: dict[str, charts.Spec],
+) -> dict[str, Any]:
+    def rows(name: str) -> pd.DataFrame:
+        frame = tables[f"test_negative_{name}"]
+        return frame[frame["analysis"] == own.name]
+
+    estimates = estimates[estimates["analysis"] == own.name].assign(outcome="", exposure="")
+    is_whole = estimates["stratum"] == ALL
+    strata = estimates[~is_whole]
+    waning = strata[strata["stratum"].str.startswith(_WANING)].dropna(subset="estimate")
+    waning = waning.assign(
+        days=waning["stratum"].str.removeprefix(_WANING), drawn_lower=waning["lower"].clip(-100)
+    )
+    progress, sites, described = rows("progress"), rows("sites"), rows("characteristics")
+    sites = sites.assign(outcome="", exposure="")
+    return {
+        "settings": own,
+        "exposed": _group(own.exposure, own.brand),
+        "comparators": _group(own.comparator, own.comparator_brand),
+        "model": _MODELS[own.model],
+        "models": shown(estimates[is_whole], study, specs),
+        "strata": shown(strata, study, specs) if len(strata) else None,
+        "waning": records(waning[["days", "estimate", "lower", "upper", "drawn_lower"]]),
+        "sites": [row | {"marks": _site_marks(row)} for row in records(sites)],
+        "site_plot": shown(sites.assign(stratum=sites["site"]), study, specs)["blocks"],
+        "stay": records(rows("stays"))[0],
+        "attrition": records(rows("attrition")),
+        "progress": records(progress),
+        "total": next(iter(records(progress[progress["period"] == ALL])), None),
+        "months": records(_long(progress[progress["period"] != ALL], ["period"])),
+        "characteristics": list(_characteristics(described)),
+        "shares": _shares(described),
+    }
+
+
+def _group(name: str, brand: str | None) -> str:
+    return _GROUPS[name] + (f" ({brand})" if brand else "")
+
+
+def _site_marks(row: dict[str, Any]) -> str:
+    words = zip(("outlier", "influential"), _SITE_MARKS.items(), strict=True)
+    return ", ".join(word for word, (name, limit) in words if abs(row[name] or 0) > limit)
+
+
+def _long(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    counts = (
+        frame[keys]
+        .astype(str)
+        .assign(Cases=numeric(frame["cases"]), Controls=numeric(frame["controls"]))
+    )
+    return counts.melt(keys, var_name="group", value_name="patients").dropna()
+
+
+def _characteristics(described: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Kinds that are recorded for somebody, with each count as a percentage of its column."""
+    counts = {name: numeric(described[name]).astype(float) for name in ("cases", "controls")}
+    percents = {
+        f"{name}_percent": 100 * n / (n.iloc[0] or float("nan")) for name, n in counts.items()
+    }
+    described = described.assign(
+        **percents, is_seen=(counts["cases"] > 0) | (counts["controls"] > 0)
+    )
+    for kind, levels in described.groupby("characteristic", sort=False):
+        if levels["is_seen"].any():
+            title = _KINDS.get(str(kind), str(kind).replace("_", " ").capitalize())
+            yield {"title": title, "levels": records(levels)}
+
+
+def _shares(described: pd.DataFrame) -> list[dict[str, Any]]:
+    counts = _long(described, ["characteristic", "level"])
+    totals = counts[counts["characteristic"] == ALL].set_index("group")["patients"]
+    counts = counts[counts["characteristic"].isin(("age", "sex", "chronic_conditions"))]
+    counts = counts.assign(
+        name=counts["characteristic"].str.replace("chronic_", "") + " " + counts["level"],
+        share=counts["patients"] / counts["group"].map(totals.where(totals > 0)).astype(float),
+    )
+    return records(counts[counts["share"] > 0][["name", "group", "share"]])
+
+
+def _by_group() -> alt.Color:
+    return alt.Color(
+        "group:N", scale=alt.Scale(domain=["Cases", "Controls"], range=["#c2571a", charts.INK])
+    )
+
+
+def _months_chart() -> charts.Spec:
+    chart = (
+        alt.Chart(charts.ROWS)
+        .mark_bar()
+        .encode(
+            x=alt.X(
+                "utcyearmonth(period):T",
+                title="Month of admission",
+                axis=alt.Axis(format="%Y-%m", labelOverlap=True, labelSeparation=8, grid=False),
+            ),
+            y=alt.Y("patients:Q", title="Participants"),
+            color=_by_group(),
+            tooltip=["group:N", "patients:Q"],
+        )
+    )
+    return charts.finished(chart)
+
+
+def _waning_chart() -> charts.Spec:
+    base = alt.Chart(charts.ROWS).encode(
+        x=alt.X("days:N", title="Days since the last dose", sort=None, axis=alt.Axis(labelAngle=0)),
+        tooltip=[alt.Tooltip(f"{n}:Q", format=".1f") for n in ("estimate", "lower", "upper")],
+    )
+    limits = base.mark_rule(color=charts.INK).encode(
+        y=alt.Y("drawn_lower:Q", title="Effectiveness, %", scale=alt.Scale(domainMax=100)),
+        y2="upper:Q",
+    )
+    dots = base.mark_point(color=charts.INK, filled=True, size=50, opacity=1)
+    return charts.finished(limits + dots.encode(y="estimate:Q"))
+
+
+def _shares_chart() -> charts.Spec:
+    chart = (
+        alt.Chart(charts.ROWS)
+        .mark_point(filled=True, size=50, opacity=0.8)
+        .encode(
+            x=alt.X("share:Q", title="Share of the group", axis=alt.Axis(format="%", tickCount=5)),
+            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
+            color=_by_group(),
+            tooltip=["name:N", "group:N", alt.Tooltip("share:Q", format=".1%")],
+        )
+    )
+    return charts.finished(chart, alt.Step(20))

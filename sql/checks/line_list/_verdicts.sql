@@ -1,0 +1,8 @@
+-- verdicts
+-- Grain: one row per table_name and string of verdicts.
+SELECT
+    table_name,
+    verdicts,
+    COUNT(*) AS records
+FROM line_verdicts
+GROUP BY ALL

@@ -1,0 +1,10 @@
+{% from "simulation/_random.sql" import cdm_date %}
+-- simulated_tests
+-- Grain: one test per patient near admission; one in ten also has a negative one before onset.
+SELECT
+    person_id,
+    {{ cdm_date("CASE WHEN part = 0 THEN test_date ELSE onset_date - 2 END") }} AS test_date,
+    CASE WHEN is_case AND part = 0 THEN 'positive' ELSE 'negative' END AS result
+FROM sari_illnesses
+CROSS JOIN RANGE(2) AS parts (part)
+WHERE part = 0 OR person_number % 10 = 0
