@@ -41,14 +41,15 @@ class Finding(NamedTuple):
 
 @cache
 def rules() -> dict[str, Rule]:
-    files = (Path(__file__).parent / name for name in ("rules.toml", "level3/rules.toml"))
+    names = ("rules.toml", "line_list.toml", "level3/rules.toml")
+    files = (Path(__file__).parent / name for name in names)
     text = "\n".join(file.read_text(encoding="utf-8") for file in files)
     return {name: Rule(**facts) for name, facts in tomllib.loads(text).items()}
 
 
 def require_known_thresholds(site: Site, site_file: object) -> None:
     known = [*rules(), *dict.fromkeys(rule.check for rule in rules().values())]
-    tables = [*cdm(), *STUDY_TABLES]
+    tables = [*cdm(), "ADMISSIONS", "TESTS", *STUDY_TABLES]
     for key in site.thresholds:
         name, _, table = key.partition(" ")
         place = f'{site_file}, thresholds."{key}"'

@@ -18,7 +18,9 @@ from cdm_engine.designs.form import Form, form_of
 from cdm_engine.designs.population import site_name
 from cdm_engine.errors import InputError
 from cdm_engine.instance.files import Instance
+from cdm_engine.instance.flat import is_line_list
 from cdm_engine.jobs import Place
+from cdm_engine.jobs.check_line_list import check_line_list
 from cdm_engine.jobs.execution import Execution, executed
 from cdm_engine.jobs.run import study_manifest
 from cdm_engine.pipeline.database import Limits
@@ -69,6 +71,8 @@ def check(
     if protocol and (file := settings.level3.benchmark_file):
         benchmarks = read_benchmarks(file, protocol.study)
     with open_engine(engine, instance, limits, spark) as opened:
+        if is_line_list(opened.instance):
+            return check_line_list(opened, Path(out), levels, settings, report, progress)
         return _check(opened, Path(out), levels, settings, protocol, benchmarks, report, progress)
 
 
