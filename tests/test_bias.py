@@ -9,12 +9,11 @@ import pytest
 from scipy import integrate, stats
 from typer.testing import CliRunner
 
+from cdm_engine import bias, pool
 from cdm_engine.cli.bias import app
-from cdm_engine.jobs.bias import bias
-from cdm_engine.jobs.pool import pool
 from cdm_engine.stats.confounding import calibrate
 from cdm_engine.stats.instrument import inequalities
-from tests.support import cell, refusal
+from tests.support import cell, refusal, run_case
 
 NAN = math.nan
 ESTIMATES = """analysis,outcome,exposure,stratum,model,measure,estimate,lower,upper,log_estimate,se,events,note
@@ -256,3 +255,16 @@ def test_the_commands(line, column, value):
     found = json.loads(as_json)
     assert (found[-1] if isinstance(found, list) else found)[column] == pytest.approx(value)
     assert f"{value:.4g}" in table.split()
+
+
+def test_the_controls_are_those_that_the_study_marks(tmp_path):
+    control = {"concepts": ["X"], "negative_control": True}
+    run_case(tmp_path, {"outcomes": {"X": {}, "A": control, "B": control}})
+    for part, level in (("share", 1), ("local", 2)):
+        (tmp_path / "out" / part / "estimates.csv").write_text(
+            f"outcome,log_estimate,se\nX,3,1\nA,{level},1\nB,{level},1\n"
+        )
+    for folder, level in (("", 1), ("share", 1), ("local", 2)):
+        found = bias("negative-controls", tmp_path / "out" / folder, where="outcome=X")
+        assert found["is_control"].tolist() == [False, True, True]
+        assert found["calibrated"][0] == pytest.approx(math.exp(3 - level))

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import expit, logit
 
-from cdm_engine.jobs.bias import bias
+from cdm_engine import bias
 from cdm_engine.stats import misclassification as model
 from cdm_engine.stats.chains import effective_draws, r_hat
 from cdm_engine.stats.misclassification_bayes import Posterior, Priors

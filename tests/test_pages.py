@@ -23,6 +23,10 @@ QUIET = (
     "disable-component-update",
     "disable-sync",
 )
+OPEN_ALL = """
+document.querySelectorAll("details").forEach((section) => (section.open = true));
+setTimeout(arguments[0], 50);
+"""
 
 
 @pytest.fixture(scope="module")
@@ -164,6 +168,9 @@ def test_every_page_draws_its_charts_offline_and_fits_a_phone(demo, browser, tmp
     browser.set_window_size(500, 900)
     for page in [*pages, demo[0] / "pooled" / "report.html", tmp_path / "pooled" / "report.html"]:
         show(browser, page)
+        assert find(browser, "details:not([open]) svg") == []
+        browser.execute_async_script(OPEN_ALL)
+        settle(browser)
         assert find(browser, "[src], link") == []
         assert len(find(browser, ".chart svg.marks")) == len(find(browser, ".chart")) > 0
         assert find(browser, ".chart:not(:has(.role-mark > *))") == [], page

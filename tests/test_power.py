@@ -9,8 +9,8 @@ import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
 
+from cdm_engine import power
 from cdm_engine.cli.power import app
-from cdm_engine.jobs.power import power
 from cdm_engine.stats.power_simulation import Groups, analyse, draw, summary
 from tests.support import SHARED, needs_shared, refusal
 

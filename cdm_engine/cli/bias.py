@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+import cdm_engine
 from cdm_engine.cli.frames import AsJson, ToFile, hand_over, numbers
 
 app = typer.Typer(
@@ -37,10 +38,8 @@ Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 
 
 def _run(method: str, options: dict[str, Any]) -> None:
-    from cdm_engine.jobs.bias import bias
-
     as_json, out = options.pop("as_json"), options.pop("out")
-    hand_over(bias(method, **options), as_json, out)
+    hand_over(cdm_engine.bias(method, **options), as_json, out)
 
 
 @app.command("e-value")

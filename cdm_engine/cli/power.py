@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import cdm_engine
 from cdm_engine.cli.frames import AsJson, ToFile, hand_over, numbers
 
 app = typer.Typer(
@@ -19,10 +20,8 @@ Alpha = Annotated[Text, numbers("The two-sided level; by default 0.05.")]
 
 
 def _run(design: str, options: dict[str, Any]) -> None:
-    from cdm_engine.jobs.power import power
-
     as_json, out = options.pop("as_json"), options.pop("out")
-    hand_over(power(design, **options), as_json, out)
+    hand_over(cdm_engine.power(design, **options), as_json, out)
 
 
 @app.command()

@@ -46,11 +46,9 @@ def shown(
     if study:
         labels = {name: study.label_of(name) for name in study.outcomes}
         frame["outcome"] = [labels.get(name, name) for name in frame["outcome"]]
-    blocks = list(_blocks(frame))
     return {
-        "blocks": blocks,
+        "blocks": list(_blocks(frame)),
         "has_e_values": bool(frame["e_value_limit"].notna().any()),
-        "has_plots": any(block["marks"] for block in blocks),
     }
 
 

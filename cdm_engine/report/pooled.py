@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cdm_engine.designs.strata import band_order
+from cdm_engine.designs.strata import band_order, period_order
 from cdm_engine.pooling.counts import BY_PROFILE, POOLED, RATES
 from cdm_engine.pooling.estimates import KEYS
 from cdm_engine.pooling.measures import as_effectiveness
@@ -17,7 +17,7 @@ from cdm_engine.report import charts, ratios
 from cdm_engine.report.estimates import forest_specs, shown
 from cdm_engine.report.numbers import records
 from cdm_engine.report.page import render_page
-from cdm_engine.report.study import PATIENT_TYPES
+from cdm_engine.report.rates import PATIENT_TYPES
 from cdm_engine.results import ALL, headline
 from cdm_engine.study.study import Study
 
@@ -36,10 +36,9 @@ def pooled_page(
     }
     if RATES.name in counts:
         values = ["cases_min", "cases_max", "person_years", "rate_min", "rate_max", *_LIMITS]
-        keys = ["site", *(key for key in RATES.keys if key != "population")]
-        data["rates"] = _packed(
-            counts[RATES.name], keys, ["table", "outcome", "patient_type"], values
-        )
+        packed_by = ["table", "population", "outcome", "patient_type"]
+        keys = [*packed_by, "site", *(key for key in RATES.keys if key not in packed_by)]
+        data["rates"] = _packed(counts[RATES.name], keys, packed_by, values, study)
     if study and BY_PROFILE.name in counts:
         frame = counts[BY_PROFILE.name]
         judged = [ratios.judged(frame[frame["site"] == site]) for site in frame["site"].unique()]
@@ -74,6 +73,7 @@ def pooled_page(
             "sex": charts.SEXES | {ALL: "All"},
             "age_band": {ALL: "All"},
             "period": {ALL: "All"},
+            "population": {ALL: "All"},
         },
         pooled_name=POOLED,
         specs=specs,
@@ -116,7 +116,11 @@ def _short(value: object) -> object:
 
 
 def _packed(
-    frame: pd.DataFrame, keys: Sequence[str], packed_by: Sequence[str], values: Sequence[str]
+    frame: pd.DataFrame,
+    keys: Sequence[str],
+    packed_by: Sequence[str],
+    values: Sequence[str],
+    study: Study | None = None,
 ) -> dict[str, Any]:
     """The rows in compressed packs, of which the page opens only those that it shows.
 
@@ -124,7 +128,10 @@ def _packed(
     """
     columns, options = {}, {}
     for key in keys:
-        options[key] = band_order(frame[key]) if key == "age_band" else frame[key].unique().tolist()
+        options[key] = frame[key].unique().tolist()
+        if key in ("age_band", "period"):
+            labels = frame[key]
+            options[key] = band_order(labels) if key == "age_band" else period_order(labels, study)
         columns[key] = pd.Index(options[key]).get_indexer(pd.Index(frame[key]))
     coded = pd.DataFrame(columns)
     for name in values:

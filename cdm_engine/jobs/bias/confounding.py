@@ -123,11 +123,7 @@ def _marked_controls(data: Data, frame: pd.DataFrame) -> list[str]:
         beside = Path(file).resolve().parent
         for folder in (beside, *[beside.parent / "share"] * (beside.name == "local")):
             if (folder / NAME).is_file() and (study := load_manifest(folder).study):
-                marked = [
-                    name
-                    for name, each in study.outcomes.items()
-                    if dict(each).get("negative_control")
-                ]
+                marked = [name for name, each in study.outcomes.items() if each.negative_control]
                 if found := [name for name in marked if name in set(frame["outcome"])]:
                     return found
     raise InputError(

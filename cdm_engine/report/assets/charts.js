@@ -10,6 +10,7 @@ function short(value, digits = 3) {
 function span(row, name, digits) {
   const [least, most] = [short(row[name + "_min"], digits), short(row[name + "_max"], digits)];
   if (!most) return row[name + "_min"] ? "at least " + least : "";
+  if (!least) return "at most " + most;
   return least === most ? least : least + " to " + most;
 }
 
@@ -33,11 +34,20 @@ function drawChart(place, name, rows) {
   return vegaEmbed(place, structuredClone({ ...specs[name], datasets }), { actions: false, renderer: "svg" });
 }
 
-// One at a time, so that a long page can be read while its charts appear.
-window.chartsDrawn = (async () => {
-  for (const place of document.querySelectorAll(".chart[data-spec]")) {
-    const rows = JSON.parse(place.nextElementSibling.textContent);
-    await drawChart(place, place.dataset.spec, rows);
+// One at a time, and first those in view, so that a long page can be read while its charts appear.
+// A chart in a closed section waits until that is opened. The others are all drawn, to be printed.
+const waiting = new Set(document.querySelectorAll(".chart[data-spec]"));
+
+async function drawWaiting() {
+  for (;;) {
+    const open = [...waiting].filter((place) => !place.closest("details:not([open])"));
+    const place = open.find((each) => each.getBoundingClientRect().bottom >= 0) ?? open.at(-1);
+    if (!place) return;
+    waiting.delete(place);
+    await drawChart(place, place.dataset.spec, JSON.parse(place.nextElementSibling.textContent));
     await new Promise((resolve) => setTimeout(resolve));
   }
-})();
+}
+
+window.chartsDrawn = drawWaiting();
+document.addEventListener("toggle", () => (window.chartsDrawn = window.chartsDrawn.then(drawWaiting, drawWaiting)), true);

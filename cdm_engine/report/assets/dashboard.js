@@ -74,7 +74,10 @@ const PANELS = {
     };
   },
   rates: (rows, chosen) => {
-    const [byAge, byPeriod] = ["age_band", "period"].map((key) => matching(rows, chosen, key).filter((row) => row[key] !== "all"));
+    const [byAge, byPeriod] = ["age_band", "period"].map((key) => {
+      const place = (row) => page.tables.rates.options[key].indexOf(row[key]);
+      return matching(rows, chosen, key).filter((row) => row[key] !== "all").sort((a, b) => place(a) - place(b));
+    });
     const bySite = pooledLast(matching(rows, chosen, "site"));
     return {
       charts: {
@@ -142,8 +145,15 @@ function setUpPanel(name, table) {
   let views = [];
   async function update() {
     const chosen = () => Object.fromEntries(keys.map((key) => [key, selects[key].value]));
+    // Offer only what exists, given the choices to the left: first among the packs, then within one.
+    let packs = Object.keys(table.packs).map((place) => place.split(","));
+    table.packed_by.forEach((key, position) => {
+      const valueOf = (pack) => table.options[key][pack[position]];
+      const present = new Set(packs.map(valueOf));
+      choose(key, table.options[key].filter((value) => present.has(value)), selects[key].value);
+      packs = packs.filter((pack) => valueOf(pack) === selects[key].value);
+    });
     const rows = await openPack(table, chosen());
-    // Offer only what exists, given the choices to the left.
     let left = rows;
     for (const key of keys.filter((key) => left.length && !table.packed_by.includes(key))) {
       const present = new Set(left.map((row) => row[key]));
