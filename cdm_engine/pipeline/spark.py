@@ -23,11 +23,29 @@ Session = Any
 """A SparkSession, classic or Connect. pyspark is an extra, so its types are not imported."""
 
 _TYPES = {"string": "VARCHAR", "binary": "BLOB", "timestamp": "TIMESTAMP WITH TIME ZONE"}
+_SMALL_BYTES = 20_000_000
+# On a small instance, planning and compiling cost more than the rows do.
+_FOR_SMALL = {
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC "
+    "-XX:ReservedCodeCacheSize=256m",
+    "spark.default.parallelism": "1",
+    "spark.sql.shuffle.partitions": "1",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.artifact.isolation.enabled": "false",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.ui.explainMode": "simple",
+}
 
 
 @contextmanager
-def spark_session(given: Session | str | None, limits: Limits, scratch: Path) -> Iterator[Session]:
-    """A session of our own: beside the given one, at the given address, or else a local one."""
+def spark_session(
+    given: Session | str | None, limits: Limits, scratch: Path, is_small: bool = True
+) -> Iterator[Session]:
+    """A session of our own: beside the given one, at the given address, or else a local one.
+
+    `is_small` tunes a local one for an instance of which `small` is true.
+    """
     try:
         from pyspark.sql import SparkSession
     except ImportError as error:
@@ -46,7 +64,7 @@ def spark_session(given: Session | str | None, limits: Limits, scratch: Path) ->
     else:
         _require_java()
         master = given or f"local[{limits.threads or '*'}]"
-        for key, value in _start_settings(master, limits, scratch).items():
+        for key, value in _start_settings(master, limits, scratch, is_small).items():
             builder = builder.config(key, value)
         start = builder.master(master).getOrCreate
     try:
@@ -62,6 +80,13 @@ def spark_session(given: Session | str | None, limits: Limits, scratch: Path) ->
         session.stop()
 
 
+def small(folder: Path) -> bool:
+    """Packed files count ten times."""
+    files = (path for path in folder.iterdir() if path.is_file())
+    sizes = (path.stat().st_size * (1 if path.suffix.lower() == ".csv" else 10) for path in files)
+    return sum(sizes) < _SMALL_BYTES
+
+
 def _require_java() -> None:
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=str(Path(home) / "bin") if home else None):
@@ -71,7 +96,7 @@ def _require_java() -> None:
         )
 
 
-def _start_settings(master: str, limits: Limits, scratch: Path) -> dict[str, str]:
+def _start_settings(master: str, limits: Limits, scratch: Path, is_small: bool) -> dict[str, str]:
     settings = {"spark.ui.showConsoleProgress": "false", "spark.log.level": "OFF"}
     if master.startswith("local"):
         # Nothing listens beyond this machine, and nothing is written outside the scratch folder.
@@ -87,6 +112,7 @@ def _start_settings(master: str, limits: Limits, scratch: Path) -> dict[str, str
             "spark.sql.warehouse.dir": (scratch / "warehouse").absolute().as_uri(),
             "spark.sql.shuffle.partitions": str(2 * (limits.threads or os.cpu_count() or 1)),
         }
+        settings |= _FOR_SMALL if is_small else {}
     return settings
 
 
