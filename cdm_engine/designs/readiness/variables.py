@@ -84,10 +84,8 @@ def _onset(counts: pd.DataFrame, study: Study) -> ResultTable:
     totals = pd.MultiIndex.from_product([outcomes, [ALL], list(windows)], names=keys)
     wanted = totals.append(own.index[own["cases"] > 0]).unique().set_names(keys)
     frame = own.reindex(wanted, fill_value=0).reset_index()
-    days = (
-        frame.pop("person_days")
-        + common.reindex(wanted.droplevel(["outcome"]), fill_value=0).to_numpy()
-    )
+    common_days = common.reindex(pd.MultiIndex.from_frame(frame[keys[1:]]), fill_value=0)
+    days = frame.pop("person_days") + common_days.to_numpy()
     frame["person_years"] = days / study.days_per_year
     order = {"outcome": outcomes, "exposure": [ALL, *sorted(set(exposures))], "first_day": None}
     frame = in_order(frame, order)
