@@ -1,11 +1,133 @@
 """The settings under [[cohort]]."""
 
-from cdm_engine.study.settings import Section, Settings
+import re
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from cdm_engine.errors import suggestion
+from cdm_engine.study.settings import AgeBands, Brand, Date, Days, Flag, Section, Settings, Text
+
+if TYPE_CHECKING:
+    from cdm_engine.study.study import Study
+
+UNVACCINATED = ("matched", "sampled")
+BUILT_IN = ("birth_year", "age", "calendar_time", "sex", "area", "prior_covid", "conditions")
+# So many yes-or-no digits still fit in a stratum's number, beside a million areas.
+MAX_MATCHED = 20
+
+
+def _comparator(value: str) -> str:
+    if value not in UNVACCINATED and not re.fullmatch(r"[A-Z]{1,12}", value):
+        raise ValueError('must be "matched", "sampled" or a brand\'s code in capitals, like "BNT"')
+    return value
 
 
 class Cohort(Section):
-    pass
+    name: Text = "cohort"
+    outcomes: list[Text] = []
+    brand: Brand
+    comparator: Annotated[Text, AfterValidator(_comparator)] = "matched"
+    start: Date | None = None
+    end: Date | None = None
+    follow_up_days: Annotated[int, Field(strict=True, ge=1, le=3_660)] = 180
+    history_days: Days = 365
+    contact_days: Days = 0
+    exclude: list[Text] = []
+    match_on: Annotated[list[Text], Field(max_length=MAX_MATCHED)] = ["birth_year", "sex"]
+    birth_year_gap: Annotated[int, Field(strict=True, ge=0, le=10)] = 2
+    censor_pair: Flag = False
+    sample_percent: Annotated[int, Field(strict=True, ge=1, le=100)] = 2
+    covariates: list[Text] | None = None
+    weights: Literal["stabilised", "vaccinated", "none"] = "stabilised"
+    max_weight: Annotated[float, Field(strict=True, gt=1, le=1e6)] = 10.0
+    calendar_days: Annotated[int, Field(strict=True, ge=7, le=3_660)] = 30
+    subgroups: list[Text] = []
+    age_bands: AgeBands = [0, 1, 5, 12, 18, 30, 60, 80]
+    bootstrap: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 500
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.comparator == self.brand:
+            raise ValueError(f"brand and comparator are both {self.brand}")
+        if self.censor_pair and not self.is_matched:
+            raise ValueError('censor_pair needs comparator = "matched"')
+        if 0 < self.bootstrap < 40:
+            raise ValueError("bootstrap must be 0, or at least 40 for a 95% interval")
+        for key in ("outcomes", "exclude", "match_on", "covariates", "subgroups"):
+            names = getattr(self, key) or []
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"{key} has '{twice[0]}' twice")
+        return self
+
+    @property
+    def is_matched(self) -> bool:
+        return self.comparator == "matched"
+
+    @property
+    def matched_on(self) -> list[str]:
+        return self.match_on if self.is_matched else []
+
+    def start_in(self, study: "Study") -> date:
+        return self.start or study.start
+
+    def outcomes_in(self, study: "Study") -> list[str]:
+        """The negative controls first, as they are to be read."""
+        names = self.outcomes or list(study.outcomes)
+        return sorted(names, key=lambda name: not study.outcomes[name].negative_control)
+
+    def covariates_in(self, study: "Study") -> list[str]:
+        """What is described and balanced, besides age, sex and calendar time."""
+        chosen = _variables(study) if self.covariates is None else self.covariates
+        named = {*chosen, *self.matched_on, *self.subgroups}
+        return [name for name in _variables(study) if name in named]
+
+    def check(self, study: "Study") -> None:
+        place = f"[[cohort]] '{self.name}'"
+        if not (study.vaccine and study.outcomes):
+            raise ValueError(f"{place} needs [vaccine] and at least one outcome")
+        if sum(other.name == self.name for other in study.cohort) > 1:
+            raise ValueError(f"two [[cohort]] analyses have the name '{self.name}'")
+        dates = [day for day in (study.start, self.start, self.end, study.end) if day]
+        if dates != sorted(dates):
+            raise ValueError(f"{place} must start before it ends, within the study's start and end")
+        if taken := [name for name in study.covariates if name in BUILT_IN]:
+            raise ValueError(f"{place} has its own '{taken[0]}', so no covariate can be named so")
+        variables = _variables(study)
+        known = {
+            "outcomes": list(study.outcomes),
+            "exclude": [name for name in variables if name != "area"],
+            "match_on": ["birth_year", "sex", *variables],
+            "covariates": variables,
+            "subgroups": ["age", "sex", *(name for name in variables if name != "area")],
+        }
+        needs = {"prior_covid": "[covid]", "conditions": "a covariate with is_condition = true"}
+        for key, names in known.items():
+            for name in getattr(self, key) or []:
+                if name not in names and name in needs and key != "outcomes":
+                    raise ValueError(f"{place} has '{name}' in {key}, which needs {needs[name]}")
+                if name not in names:
+                    hint = suggestion(name, names).rstrip(".")
+                    raise ValueError(f"{place} has an unknown '{name}' in {key}. {hint}")
+
+
+def _variables(study: "Study") -> list[str]:
+    has_conditions = any(covariate.is_condition for covariate in study.covariates.values())
+    built_in = {"area": True, "prior_covid": bool(study.covid), "conditions": has_conditions}
+    return [*(name for name, is_there in built_in.items() if is_there), *study.covariates]
 
 
 class CohortSite(Settings):
-    pass
+    area_table: (
+        Literal["MEDICAL_OBSERVATIONS", "SURVEY_OBSERVATIONS", "OBSERVATION_PERIODS"] | None
+    ) = None
+    area_meanings: list[Text] = []
+    write_rows: Flag = False
+
+    @model_validator(mode="after")
+    def _names_the_records(self) -> Self:
+        if bool(self.area_table) != bool(self.area_meanings):
+            raise ValueError("area_table and area_meanings need each other")
+        return self

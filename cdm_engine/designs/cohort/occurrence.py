@@ -1,0 +1,120 @@
+"""How often each outcome occurs in each arm: rates, and curves of cumulative incidence."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cdm_engine.designs.cohort.baseline import Row, table
+from cdm_engine.designs.cohort.effects import Sample
+from cdm_engine.designs.cohort.entries import Flags, Whole
+from cdm_engine.results import Coarse, Count, Derived, Helper, Key, Local, Masked, ResultTable, Role
+from cdm_engine.stats.kaplan_meier import kaplan_meier
+from cdm_engine.stats.poisson import exact_limits
+
+_KEYS = ("analysis", "outcome", "arm")
+_MOST_SHARED_POINTS = 26
+
+
+def independence(cases: Whole) -> float:
+    """What an event is worth, from 0 to 1, when some end more entries than others."""
+    repeats = np.unique(cases, return_counts=True)[1].astype(float)
+    return float(repeats.sum() ** 2 / (repeats @ repeats) / len(repeats)) if len(repeats) else 1.0
+
+
+def rate_table(rows: list[Row], days_per_year: float) -> ResultTable:
+    roles: dict[str, Role] = {
+        **dict.fromkeys(_KEYS, Key()),
+        "entries": Coarse(),
+        "events": Count(),
+        **dict.fromkeys(("entry_events", "person_days"), Local()),
+        **dict.fromkeys(("person_years", "rate", "lower", "upper"), Derived(("entries", "events"))),
+        **dict.fromkeys(("row", "repeats", "independence", "follow_up_days"), Helper()),
+    }
+    made = table("cohort_rates", rows, roles, derive=partial(rates, days_per_year, 0))
+    counts = ("entries", "events", "entry_events", "person_days")
+    made.frame = made.frame.astype(dict.fromkeys(counts, "Int64"))
+    return made
+
+
+def rates(days_per_year: float, persons: int, frame: pd.DataFrame) -> pd.DataFrame:
+    """Time is first rounded to that of so many `persons`, if any, followed to the end: exact
+    days would show how many one outcome's history leaves out and another's does not."""
+    days, events = (
+        frame[name].to_numpy(float, na_value=np.nan) for name in ("person_days", "events")
+    )
+    if persons:
+        unit = persons * frame["follow_up_days"].to_numpy(float)
+        days = np.round(days / unit) * unit
+    years, worth = days / days_per_year, frame["independence"].to_numpy(float)
+    per_event = 100_000 * frame["repeats"].to_numpy(float) / np.where(years > 0, years, np.nan)
+    lower, upper = (limit / worth * per_event for limit in exact_limits(events * worth))
+    return frame.assign(
+        person_years=np.where((days == 0) & bool(persons), np.nan, years),
+        rate=events * per_event,
+        lower=lower,
+        upper=upper,
+    )
+
+
+def curves(sample: Sample, outcome: str, estimate: int, threshold: int) -> Iterator[pd.DataFrame]:
+    """`estimate` is the row of estimates.csv that counts the same events."""
+    entries = sample.entries
+    days = entries.settings.follow_up_days
+    step = 7 * -(-days // (7 * _MOST_SHARED_POINTS))
+    points = np.unique([*range(step, days, step), days]) - 1
+    for arm, is_exposed in entries.arms.items():
+        own = np.flatnonzero(sample.is_exposed == is_exposed)
+        if not len(own):
+            continue
+        last_day, persons = sample.last_day[own], entries.person[sample.rows[own]]
+        curve = kaplan_meier(last_day, sample.is_event[own], sample.weights[own], persons, days - 1)
+        event_days = sample.course.last_day[sample.event_rows(is_exposed)]
+        is_safe = np.zeros(days, bool)
+        is_safe[points] = _safe_points(points, event_days, sample.cases(is_exposed), threshold)
+        has_events = curve.survival < 1
+        yield pd.DataFrame(
+            {
+                **dict(zip(_KEYS, (entries.settings.name, outcome, arm), strict=True)),
+                "days": np.arange(1, days + 1),
+                "at_risk": np.bincount(last_day, minlength=days)[::-1].cumsum()[::-1],
+                "risk": 1 - curve.survival,
+                "lower": np.where(has_events, 1 - curve.upper, np.nan),
+                "upper": np.where(has_events, 1 - curve.lower, np.nan),
+                "estimate": estimate,
+                "is_exposed": is_exposed,
+                "is_safe": is_safe | (threshold <= 1),
+                "is_local": ~np.isin(np.arange(days), points) & (threshold > 1),
+            }
+        )
+
+
+def _safe_points(points: Whole, event_days: Whole, cases: Whole, threshold: int) -> Flags:
+    """Those with no events, or enough, both since the last safe point and still to come."""
+
+    def is_enough(is_in: Flags) -> bool:
+        return not 0 < len(np.unique(cases[is_in])) < threshold
+
+    is_safe, last = np.zeros(len(points), bool), -1
+    for number, point in enumerate(points):
+        if is_enough((event_days > last) & (event_days <= point)) and is_enough(event_days > point):
+            is_safe[number], last = True, point
+    return is_safe
+
+
+def curve_table(frames: list[pd.DataFrame]) -> ResultTable:
+    def is_withheld(masked: Masked) -> Flags:
+        rows = frame["estimate"].to_numpy(int)
+        exposed, reference = (masked("estimates", n)[rows] for n in ("events", "reference_events"))
+        is_masked = np.where(frame["is_exposed"].to_numpy(bool), exposed, reference)
+        return np.asarray(is_masked | ~frame["is_safe"].to_numpy(bool))
+
+    roles: dict[str, Role] = {
+        **dict.fromkeys((*_KEYS, "days"), Key()),
+        "at_risk": Coarse(),
+        **dict.fromkeys(("risk", "lower", "upper"), Derived(("at_risk",), is_withheld)),
+        **dict.fromkeys(("estimate", "is_exposed", "is_safe", "is_local"), Helper()),
+    }
+    frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(roles))
+    return ResultTable("cohort_curves", frame, roles, is_local_where="is_local")

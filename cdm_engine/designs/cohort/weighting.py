@@ -1,0 +1,100 @@
+"""Whether an analysis needs weights, on what, and in which subgroups."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cdm_engine.designs.cohort.entries import Entries, Flags, Floats, Whole
+from cdm_engine.designs.cohort.settings import NO_YES
+from cdm_engine.results import ALL
+from cdm_engine.stats import balance, propensity
+
+_IN_CELLS = ("age", "calendar_time")
+_MOST_LEVELS = 100
+
+
+class Group(NamedTuple):
+    """The whole cohort or a subgroup, with its own weights."""
+
+    stratum: str
+    rows: Whole
+    """The entries with a weight above 0."""
+    weights: Floats
+    """For each of those."""
+    by_pattern: Floats
+    """The weights of the reference arm, and below them those of the exposed one."""
+    is_weighted: bool
+    imbalanced: list[str]
+    """The variables that the weights, or the matching alone, leave out of balance."""
+
+
+def pattern_counts(entries: Entries) -> Floats:
+    """The reference arm, and below it the exposed one. Redrawn pairs would count twice."""
+    size = len(entries.cell)
+    places = entries.pattern + size * entries.is_exposed
+    return np.bincount(places, entries.only_outcome == 0, 2 * size).reshape(2, size).astype(float)
+
+
+def groups(entries: Entries, counts: Floats) -> Iterator[Group]:
+    """The whole cohort comes first."""
+    settings = entries.settings
+    matched = {"age" if name == "birth_year" else name for name in settings.matched_on}
+    matched |= {"calendar_time"} if settings.is_matched else set()
+    yield _group(entries, counts, ALL, np.ones(len(entries.cell), bool), matched, matched)
+    for name in filter(entries.variables.__contains__, settings.subgroups):
+        labels, levels = entries.variables[name]
+        if name not in _IN_CELLS and name != "sex":
+            labels, levels = NO_YES, np.minimum(levels, 1)
+        # A subgroup that splits pairs loses what the matching had balanced.
+        intact = matched if name in matched else set()
+        for level, label in enumerate(labels):
+            is_in = levels == level
+            yield _group(entries, counts * is_in, f"{name}={label}", is_in, matched, intact)
+
+
+def _group(
+    entries: Entries,
+    counts: Floats,
+    stratum: str,
+    is_in: Flags,
+    matched: set[str],
+    intact: set[str],
+) -> Group:
+    settings = entries.settings
+    by_pattern = np.array([is_in, is_in], np.float64)
+    imbalanced = _imbalanced(entries, counts, intact)
+    is_weighted = settings.weights != "none" and (bool(imbalanced) or not settings.is_matched)
+    if is_weighted and settings.weights != "none":
+        chosen = {*matched, *imbalanced} if settings.is_matched else set(entries.variables)
+        terms = [
+            _commonest(variable.levels[is_in], counts[:, is_in].sum(axis=0))
+            for name, variable in entries.variables.items()
+            if name in chosen and name not in _IN_CELLS
+        ]
+        others, exposed = counts[:, is_in]
+        score = propensity.scores(entries.cell[is_in], terms, exposed, others)
+        by_pattern[:, is_in] = propensity.weights(
+            score, exposed, others, settings.weights, settings.max_weight
+        )
+        imbalanced = _imbalanced(entries, counts * by_pattern, set())
+    rows = np.flatnonzero((by_pattern[0] > 0)[entries.pattern])
+    weights = by_pattern[entries.is_exposed[rows].view(np.uint8), entries.pattern[rows]]
+    return Group(stratum, rows, weights, by_pattern, is_weighted, imbalanced)
+
+
+def _imbalanced(entries: Entries, sums: Floats, spared: set[str]) -> list[str]:
+    return [
+        name
+        for name, (labels, levels) in entries.variables.items()
+        if name not in spared
+        and balance.from_levels(*(np.bincount(levels, arm, len(labels)) for arm in sums))
+        > balance.IMBALANCED
+    ]
+
+
+def _commonest(levels: propensity.Levels, sizes: Floats) -> propensity.Levels:
+    """Levels by falling size, so that the commonest is the model's reference. A model cannot have
+    a term for each of thousands of areas, so the rarest share one."""
+    order = np.argsort(-np.bincount(levels, sizes), kind="stable")
+    return np.minimum(np.argsort(order), _MOST_LEVELS)[levels]

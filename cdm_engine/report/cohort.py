@@ -1,0 +1,163 @@
+"""The cohort analyses: who is compared, balance and negative controls, and then the outcomes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from cdm_engine.report import charts, estimates
+from cdm_engine.report.numbers import records
+from cdm_engine.results import ALL
+from cdm_engine.stats.balance import IMBALANCED
+from cdm_engine.study.cohort import Cohort
+from cdm_engine.study.study import Study
+
+TITLE = "Cohorts"
+
+_NAMES = {
+    "age": "Age",
+    "area": "Area",
+    "birth_year": "Year of birth",
+    "calendar_month": "Months since the start",
+    "calendar_time": "Calendar time",
+    "conditions": "Number of conditions",
+    "prior_covid": "Prior COVID-19",
+    "sex": "Sex",
+}
+_STAGES = {"difference": "Unweighted", "weighted_difference": "Weighted"}
+_COLOURS = ["#c2571a", charts.INK]
+_PARTS = ("attrition", "sizes", "baseline", "distributions", "rates", "curves")
+
+
+def section(
+    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+) -> dict[str, Any]:
+    specs["cohort_balance"], specs["cohort_curves"] = _balance_chart(), _curve_chart()
+    frames = {name: tables[f"cohort_{name}"] for name in _PARTS} | {
+        "estimates": tables["estimates"]
+    }
+    frames["estimates"] = frames["estimates"][
+        frames["estimates"]["measure"].isin(("hazard_ratio", "risk_difference"))
+    ]
+    labels = {name: covariate.label or name for name, covariate in study.covariates.items()}
+    names = labels | _NAMES
+    analyses = []
+    for one in study.cohort:
+        own = {name: frame[frame["analysis"] == one.name] for name, frame in frames.items()}
+        analyses.append(_analysis(one, study, own, names, specs))
+    return {"analyses": analyses, "names": names}
+
+
+def _analysis(
+    one: Cohort,
+    study: Study,
+    own: Mapping[str, pd.DataFrame],
+    names: Mapping[str, str],
+    specs: dict[str, charts.Spec],
+) -> dict[str, Any]:
+    sizes, baseline = records(own["sizes"]), own["baseline"]
+    is_weighted = sizes[0]["weights"] != "none"
+    overall = baseline[baseline["level"] == ALL].dropna(subset="weighted_difference")
+    controls = [name for name in one.outcomes_in(study) if study.outcomes[name].negative_control]
+    others = [name for name in one.outcomes_in(study) if name not in controls]
+    rows = own["estimates"]
+    is_main = (rows["model"] == "main") & (rows["stratum"] == ALL)
+    judged = rows[is_main & (rows["measure"] == "hazard_ratio") & rows["outcome"].isin(controls)]
+    judged = judged.dropna(subset="estimate")
+    is_off = (judged["lower"] > 1) | (judged["upper"] < 1)
+
+    def results(outcomes: list[str]) -> dict[str, Any]:
+        chosen = rows[rows["outcome"].isin(outcomes)]
+        is_difference = chosen["measure"] == "risk_difference"
+        curves = {name: _points(own["curves"], name, one) for name in outcomes}
+        return {
+            "has_any": bool(outcomes),
+            "curves": {name: points for name, points in curves.items() if points},
+            "rates": records(own["rates"][own["rates"]["outcome"].isin(outcomes)]),
+            "differences": {row["outcome"]: row for row in records(chosen[is_difference])},
+            "ratios": estimates.shown(
+                chosen[~is_difference & (chosen["stratum"] == ALL)], study, specs
+            ),
+            "subgroups": estimates.shown(chosen[chosen["stratum"] != ALL], study, specs),
+        }
+
+    return {
+        "settings": one,
+        "sizes": sizes,
+        "is_weighted": is_weighted,
+        "attrition": {
+            arm: records(steps) for arm, steps in own["attrition"].groupby("arm", sort=False)
+        },
+        "baseline": records(baseline.replace([np.inf, -np.inf], np.nan)),
+        "distributions": records(own["distributions"].replace([np.inf, -np.inf], np.nan)),
+        "balance": [
+            {"name": names[row["variable"]], "stage": stage, "value": min(row[column], 2)}
+            for row in records(overall)
+            for column, stage in list(_STAGES.items())[: 1 + is_weighted]
+        ],
+        "imbalanced": [
+            names[name] for name in overall["variable"][overall["weighted_difference"] > IMBALANCED]
+        ],
+        "judged": len(judged),
+        "off": [study.label_of(name) for name in judged["outcome"][is_off]],
+        "controls": results(controls),
+        "outcomes": results(others),
+    }
+
+
+def _points(curves: pd.DataFrame, outcome: str, one: Cohort) -> list[dict[Any, Any]]:
+    """Per 100,000, where the curves change and where they end. Empty without events to show."""
+    shown = curves[curves["outcome"] == outcome].dropna(subset="risk")
+    if not (shown["risk"] > 0).any():
+        return []
+    points = []
+    for arm, rows in shown.groupby("arm", sort=False):
+        is_daily = len(rows) == rows["days"].max()
+        is_corner = (rows["risk"].diff() != 0) | (rows["risk"].diff(-1) != 0) | (not is_daily)
+        values = (rows[["risk", "lower", "upper"]].astype(float).fillna(0) * 100_000).round(2)
+        label = {"arm": "Exposed" if arm == one.brand else "Reference"}
+        points.append(label | dict.fromkeys(("days", "risk", "lower", "upper"), 0))
+        points += records(values.assign(days=rows["days"], arm=label["arm"])[is_corner])
+    return points
+
+
+def _balance_chart() -> charts.Spec:
+    stages = list(_STAGES.values())
+    marks = (
+        alt.Chart(charts.ROWS)
+        .mark_point(filled=True, size=55, opacity=0.9)
+        .encode(
+            x=alt.X(
+                "value:Q", title="Absolute standardised difference", axis=alt.Axis(tickCount=5)
+            ),
+            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True, labelLimit=190)),
+            color=alt.Color("stage:N", scale=alt.Scale(domain=stages, range=_COLOURS)),
+            shape=alt.Shape("stage:N", scale=alt.Scale(domain=stages, range=["diamond", "circle"])),
+            tooltip=["name:N", "stage:N", alt.Tooltip("value:Q", format=".3f")],
+        )
+    )
+    limit = alt.Chart(alt.InlineData(values=[{"limit": IMBALANCED}]))
+    rule = limit.mark_rule(color="#566070", strokeDash=[4, 3]).encode(x="limit:Q")
+    return charts.finished(marks + rule, alt.Step(18))
+
+
+def _curve_chart() -> charts.Spec:
+    base = alt.Chart(charts.ROWS).encode(
+        x=alt.X(
+            "days:Q",
+            title="Days of follow-up",
+            scale=alt.Scale(nice=False),
+            axis=alt.Axis(tickCount=7),
+        ),
+        color=alt.Color(
+            "arm:N",
+            scale=alt.Scale(domain=["Exposed", "Reference"], range=_COLOURS),
+            legend=alt.Legend(symbolOpacity=1),
+        ),
+    )
+    title = "Cumulative incidence per 100,000"
+    band = base.mark_area(opacity=0.15).encode(y=alt.Y("lower:Q", title=title), y2="upper:Q")
+    line = base.mark_line().encode(y="risk:Q", tooltip=["arm:N", "days:Q", "risk:Q"])
+    return charts.finished(band + line)
