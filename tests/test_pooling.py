@@ -281,7 +281,7 @@ def test_what_a_design_could_not_estimate_is_left_out_by_name(tmp_path):
     ratio, difference = tables["pooled"].to_dict("records")
     assert ratio["note"] == (
         "a left out: no event in the risk window; b left out: no event in the control window; "
-        "c left out: no estimate; one site only"
+        "c left out: masked; one site only"
     )
     assert (ratio["lower"], ratio["e_value_limit"]) == pytest.approx((2, 2 + 2**0.5))
     assert (difference["sites"], difference["note"]) == (0, "a left out: no variance")

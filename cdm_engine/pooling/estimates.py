@@ -21,11 +21,13 @@ from cdm_engine.stats.meta import influence, meta_analysis
 
 KEYS = ["analysis", "outcome", "exposure", "stratum", "model", "measure"]
 _NUMBERS = ("log_estimate", "se", "estimate", "lower", "upper", "observed", "expected")
+_COUNTS = ("events", "reference_events")
+_READ = ("site", *KEYS, *_NUMBERS, *_COUNTS, "note")
 _COLUMNS = ["site", *KEYS, "y", "se", "note"]
 _NEED = Need(
-    Table("an estimates file", tuple(Column(name) for name in ("site", *KEYS, *_NUMBERS, "note"))),
+    Table("an estimates file", tuple(Column(name) for name in _READ)),
     required=("outcome",),
-    optional=("site", *KEYS, *_NUMBERS, "note"),
+    optional=_READ,
     one_of=(("log_estimate", "estimate", "observed"), ("se", "lower", "expected")),
 )
 _NO_EVENTS = "no events: 0.5 was used"
@@ -48,7 +50,9 @@ def read_estimates(path: Path, site: str) -> pd.DataFrame:
         }
         y, se, note = _on_log_scale(values, row["measure"], place)
         keys = (from_spreadsheet_text(row[key] or "") for key in KEYS)
-        reason = note or from_spreadsheet_text(row["note"] or "no estimate") * math.isnan(y)
+        is_masked = any(row[name] and not is_known(row[name]) for name in _COUNTS)
+        why = from_spreadsheet_text(row["note"] or ("masked" if is_masked else "no estimate"))
+        reason = note or why * math.isnan(y)
         read.append((row["site"] or site, *keys, y, se, reason, place))
     return pd.DataFrame(read, columns=[*_COLUMNS, "place"])
 

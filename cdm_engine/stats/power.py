@@ -13,10 +13,10 @@ LARGEST_SIZE = 10**12
 def scri(ratio: float, events: float, risk_share: float, alpha: float) -> float:
     """By the signed root of the likelihood ratio (Musonda, Farrington and Whitaker 2006)."""
     log_ratio = math.log(ratio)
-    if abs(log_ratio) < 1e-9:
-        return alpha / 2
     in_risk = ratio * risk_share / (ratio * risk_share + 1 - risk_share)
     deviance = 2 * (in_risk * log_ratio - math.log1p((ratio - 1) * risk_share))
+    if deviance < 1e-15:
+        return alpha / 2
     variance = log_ratio**2 * in_risk * (1 - in_risk) / deviance
     return _tail(math.sqrt(events * deviance), 1, variance, alpha)
 
