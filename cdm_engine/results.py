@@ -127,7 +127,7 @@ class View:
     where: Mapping[str, Any] = field(default_factory=dict)
     spared: Mapping[str, Sequence[Any]] | None = None
     """Keys of the grand totals, which are hidden only as a last resort."""
-    foremost: Mapping[str, Any] = field(default_factory=dict)
+    foremost: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """Keys of the rows that readers want most."""
 
 
@@ -159,6 +159,8 @@ class Tally(NamedTuple):
     members: "Members"
     is_spared: bool = False
     """Hidden only as a last resort."""
+    is_foremost: bool = False
+    """Among those, what readers want most."""
 
 
 class Estimate(NamedTuple):

@@ -36,7 +36,7 @@ def _source(table: str, required: tuple[str, ...], optional: tuple[str, ...] = (
 
 
 def tests_part(site: Site) -> Part:
-    """What the step covid_tests needs."""
+    """What the step covid_observations needs."""
     own = site.covid
     items = {"test": own.tests} | {
         kind: getattr(own, kind) for kind in ("positive", "admission", "intensive_care", "death")

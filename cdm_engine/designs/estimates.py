@@ -47,8 +47,9 @@ def add_results(results: Results) -> None:
             if members is not None:
                 is_main = (row.stratum, row.model) == (ALL, "main")
                 universe = row.universe or f"{row.analysis}: {row.outcome}"
+                worth = (is_main, is_main and row.exposure == ALL)
                 results.tallies.append(
-                    Tally(universe, "estimates", column, number, members, is_main)
+                    Tally(universe, "estimates", column, number, members, *worth)
                 )
         frame[column] = pd.array(counts, dtype="Int64")
     frame["row"] = range(len(rows))

@@ -38,11 +38,12 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         )
     }
     by_code = {"code_number": Split("code_number", [lambda number: number or None])}
-    combined = {"patient_type": COMBINED} if study.events.patient_types else {}
+    combined = {"patient_type": [COMBINED]} if study.events.patient_types else {}
     cases = [View("code_counts", "cases", by_outcome | by_code)]
     for table in (table for table in study.rates if table.components):
         cases += components.views(len(_WHEN), _outcomes(study.outcomes_of(table), kin))
 
+    firsts = {table.name: table.populations[:1] for table in study.rates}
     own_windows = {}
     if study.observed_expected:
         spans = windows(study.observed_expected)
@@ -55,8 +56,9 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         totals = {key: [ALL] for key in keys if key not in ("profile", "window", "population")}
         # The study's own windows are spared before the one that spans them, which would
         # otherwise be kept by hiding the very window that has a signal.
+        first = {"population": firsts[where["table"]]} if "population" in keys else {}
         spared = totals | own_windows if table in ("rates", BY_PROFILE) else None
-        cases.append(View(table, count, outcomes | by_type | keys, where, spared, combined))
+        cases.append(View(table, count, outcomes | by_type | keys, where, spared, combined | first))
         return View(table, "person_days", keys, where, spared)
 
     slices, ages = tables.table("table_slices"), tables.table("table_ages")

@@ -136,7 +136,7 @@ _VOCABULARY = re.compile(
 
 def notes_from(tables: Tables, results: Results, study: Study, site: Site) -> list[Note]:
     notes = [Note(*row) for row in tables.table("data_notes").itertuples(index=False)]
-    if study.observed_expected:
+    if study.uses_doses:
         notes += [Note(*row) for row in tables.table("dose_notes").itertuples(index=False)]
     if results.tables["attrition"].frame["remaining"].iloc[-1] == 0:
         notes.append(Note("no_persons"))

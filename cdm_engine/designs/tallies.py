@@ -32,17 +32,19 @@ def ledger_of(tallies: Sequence[Tally]) -> Ledger:
             kinds = (len(units) + np.flatnonzero(counted)).tolist()
             _deal(layers.setdefault((tally.table, tally.column), []), kinds, tally.row)
         units += [(universe, kind, amount) for kind, amount in enumerate(amounts, len(units))]
-    views = [
-        View(
-            table,
-            column,
-            {"row": Split("kind", [layer.get for layer in own_layers])},
-            spared={"row": [t.row for t in tallies if t.is_spared and t[1:3] == (table, column)]},
+    views = []
+    for place, own_layers in layers.items():
+        own = [tally for tally in tallies if (tally.table, tally.column) == place]
+        views.append(
+            View(
+                *place,
+                {"row": Split("kind", [layer.get for layer in own_layers])},
+                spared={"row": [tally.row for tally in own if tally.is_spared]},
+                foremost={"row": [tally.row for tally in own if tally.is_foremost]},
+            )
         )
-        for (table, column), own_layers in layers.items()
-    ]
     frame = pd.DataFrame(units, columns=["universe", "kind", "amount"])
-    return Ledger(frame, views, block="universe", is_exact=True)
+    return Ledger(frame, views, block="universe", effort=5, is_exact=True)
 
 
 def _deal(layers: Layers, kinds: list[int], row: int) -> None:

@@ -43,12 +43,14 @@ def open_engine(
             )
         yield Engine(name, Folder(Path(instance)), limits)
         return
-    from cdm_engine.pipeline.spark import Catalogue, spark_session
+    from cdm_engine.pipeline.spark import Catalogue, small, spark_session
 
     folder = None if is_catalogue else Folder(Path(instance))
     with (
         tempfile.TemporaryDirectory(prefix="cdm-engine-", dir=scratch) as work,
-        spark_session(spark, limits, Path(work)) as session,
+        spark_session(
+            spark, limits, Path(work), folder is not None and small(folder.path)
+        ) as session,
     ):
         tables = folder or Catalogue(session, str(instance).removeprefix(_CATALOGUE))
         yield Engine(name, tables, limits, session)

@@ -93,7 +93,7 @@ class Cells:
             if view.spared and column in view.spared:
                 is_spared &= labels.isin(view.spared[column])[codes]
             if column in view.foremost:
-                is_foremost &= np.asarray(labels == view.foremost[column], bool)[codes]
+                is_foremost &= labels.isin(view.foremost[column])[codes]
             # A label that no row has gets the place after the last, which stays NO_ROW.
             place = {None: _OUTSIDE} | {label: p * stride for p, label in enumerate(labels)}
             d, spare = self.dimensions.index(split.dimension), len(labels) * stride

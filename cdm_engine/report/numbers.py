@@ -34,6 +34,8 @@ def span(row: Any, name: str) -> str:
     if row[name] is not None or f"{name}_min" not in row:
         return write(row[name])
     least, most = write(row[f"{name}_min"]), write(row[f"{name}_max"])
+    if most and not least:
+        return f"at most {most}"
     if not most:
         return f"at least {least}" if row[f"{name}_min"] else ""
     return least if least == most else f"{least} to {most}"

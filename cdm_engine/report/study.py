@@ -17,7 +17,6 @@ from cdm_engine.results import ALL, HIDDEN
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Outcome, Study
 
-PATIENT_TYPES = rates.PATIENT_TYPES
 _UNMASKED = Site(min_cell_count=0)
 
 
