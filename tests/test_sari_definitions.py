@@ -236,16 +236,20 @@ def test_attrition_accounts_for_every_row_and_progress_for_the_participants(done
     whole = estimate(done[1]["estimates"])
     cells = ("events", "reference_events", "controls", "reference_controls")
     assert attrition["remaining"].iloc[-1] == sum(whole[cell] for cell in cells)
-    progress = done[1]["test_negative_progress"].query("analysis == 've'").set_index("period")
-    assert progress.loc["all", "participants"] == sum(step > 12 for step in steps)
+    progress = done[1]["test_negative_progress"].iloc[0]
+    assert progress["participants"] == sum(step > 12 for step in steps)
     # 21 of GROUPS have a dose that counts, 17 of them one of BNT; so do 3 of LEVELS and 1 of FATES.
-    assert progress.loc["all", ["vaccinated", "vaccinated_with_brand"]].tolist() == [25, 21]
-    assert progress.loc["2020-12", "controls"] == 2
+    assert progress[["vaccinated", "vaccinated_with_brand"]].tolist() == [25, 21]
+    assert done[1]["test_negative_months"].iloc[0][["period", "controls"]].tolist() == [
+        "2020-12",
+        2,
+    ]
 
 
 def test_what_could_not_be_used_is_counted(done):
     assert warned(done[1], "sari_unknown_word") == {"cough": 1}
     assert warned(done[1], "sari_test_without_result") == {"": 1}
+    assert warned(done[1], "sari_usual_approvals").keys() == ANALYSES.keys() - {"any"}
     assert warned(done[1], "sari_test_not_molecular") == {"": 1}
 
 

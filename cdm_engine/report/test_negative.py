@@ -84,8 +84,7 @@ def _analysis(
     waning = waning.assign(
         days=waning["stratum"].str.removeprefix(_WANING), drawn_lower=waning["lower"].clip(-100)
     )
-    progress, sites, described = rows("progress"), rows("sites"), rows("characteristics")
-    sites = sites.assign(outcome="", exposure="")
+    described, sites = rows("characteristics"), rows("sites").assign(outcome="", exposure="")
     return {
         "settings": own,
         "exposed": _group(own.exposure, own.brand),
@@ -98,9 +97,8 @@ def _analysis(
         "site_plot": shown(sites.assign(stratum=sites["site"]), study, specs)["blocks"],
         "stay": records(rows("stays"))[0],
         "attrition": records(rows("attrition")),
-        "progress": records(progress),
-        "total": next(iter(records(progress[progress["period"] == ALL])), None),
-        "months": records(_long(progress[progress["period"] != ALL], ["period"])),
+        "total": records(rows("progress"))[0],
+        "months": records(_long(rows("months"), ["period"])),
         "characteristics": list(_characteristics(described)),
         "shares": _shares(described),
     }

@@ -136,6 +136,10 @@ class TestNegative(Section):
         exposed = f"{self.brand or 'any'} {self.exposure}"
         return " ".join(filter(None, (exposed, "vs", self.comparator_brand, self.comparator)))
 
+    @property
+    def has_usual_approvals(self) -> bool:
+        return self.approvals == _usual_approvals()
+
     def rests_on(self, approval: Approval) -> bool:
         """Whether a patient whom it covers could have had the exposure."""
         use = {"primary_series": "primary", "additional_dose": "additional"}.get(self.exposure)

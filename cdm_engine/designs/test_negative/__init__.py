@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 MESSAGES = {
     "sari_nobody": "No admission is left for this analysis. Its attrition table shows where they "
     "left.",
+    "sari_usual_approvals": "This analysis left out patients by the shipped approvals, which are "
+    "model-labelled and for the European Union. See its attrition, and test_negative.approvals.",
     "sari_unknown_word": "This column of ADMISSIONS has values that are not among its words, such "
     "as yes and no, or a count below zero. They count as not known.",
     "sari_test_unplaced": "Tests with no date, or of persons who are not in ADMISSIONS, were left "
@@ -38,7 +40,7 @@ MESSAGES = {
 }
 _TARGETS = [
     "sari_members",
-    "sari_input_notes",
+    "sari_notes",
     "test_negative_attrition_counts",
     "test_negative_progress_counts",
     "test_negative_characteristic_counts",
@@ -55,11 +57,10 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
 
     from cdm_engine.designs.test_negative import counts, estimates
 
-    analysed = estimates.add_results(results, tables, study.test_negative)
+    estimates.add_results(results, tables, study.test_negative)
     counts.add_results(results, tables, study.test_negative)
-    found = tables.table("sari_input_notes").itertuples(index=False)
-    notes = [Note(key, subject, None if pd.isna(n) else int(n)) for key, subject, n in found]
-    return notes + [Note("sari_nobody", name) for name, number in analysed.items() if not number]
+    found = tables.table("sari_notes").itertuples(index=False)
+    return [Note(key, subject, None if pd.isna(n) else int(n)) for key, subject, n in found]
 
 
 def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.DataFrame"]:

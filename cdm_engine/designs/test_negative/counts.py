@@ -1,17 +1,19 @@
 """The tables that describe the admissions: attrition, progress and characteristics."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cdm_engine.designs.design import in_order
 from cdm_engine.pipeline.database import Tables
-from cdm_engine.results import Coarse, Count, Helper, Key, Results, ResultTable, Tally
+from cdm_engine.results import ALL, Coarse, Count, Helper, Key, Results, ResultTable, Role, Tally
 from cdm_engine.study.test_negative import TestNegative
 
 UNIVERSE = "test_negative"
 """All analyses number the admissions alike, so they are masked together."""
-INCOMPLETE, ANALYSED = 15, 99
+_LAST_EXCLUSION, INCOMPLETE, ANALYSED = 12, 15, 99
 """Step numbers, as in sari_patients."""
 _PROGRESS = ("participants", "cases", "controls", "vaccinated", "vaccinated_with_brand")
 _PATIENT_COLUMNS = [
@@ -35,57 +37,112 @@ _PATIENT_COLUMNS = [
 
 def add_results(results: Results, tables: Tables, analyses: Sequence[TestNegative]) -> None:
     names = [analysis.name for analysis in analyses]
+    patients = tables.table("sari_patients")
     _add_attrition(results, tables, names)
-    progress = tables.table("test_negative_progress_counts")
-    results.add(
-        ResultTable(
-            "test_negative_progress",
-            in_order(progress, {"analysis": names, "period": None}),
-            {
-                **dict.fromkeys(("analysis", "period"), Key()),
-                # The mere row of a month would show that somebody was admitted in it.
-                "participants": Coarse(keeps_row=True),
-                **dict.fromkeys(_PROGRESS[1:], Coarse()),
-            },
+    _add_progress(results, tables, names, patients[patients["step_number"] > _LAST_EXCLUSION])
+    _add_characteristics(results, tables, patients[patients["step_number"] == ANALYSED])
+
+
+def add_tallied(
+    results: Results,
+    table: ResultTable,
+    members: Sequence[Mapping[str, Any]],
+    spared: Collection[tuple[int, str]] = (),
+) -> None:
+    """`members` has, for each row and count, the numbers of the admissions that it counts.
+
+    These counts are sums and parts of those behind the estimates. Even rounded they could pin a
+    masked one, so they are masked together with them.
+    """
+    results.tallies += [
+        Tally(
+            UNIVERSE,
+            table.name,
+            column,
+            row,
+            np.asarray(numbers, np.int64),
+            (row, column) in spared,
         )
-    )
-    described = tables.table("test_negative_characteristic_counts").astype({"controls": "Int64"})
-    results.add(
-        ResultTable(
-            "test_negative_characteristics",
-            in_order(described, {"stratum_number": None}),
-            {
-                "stratum_number": Helper(),
-                **dict.fromkeys(("analysis", "characteristic", "level"), Key()),
-                **dict.fromkeys(("cases", "controls"), Coarse()),
-            },
-        )
-    )
+        for row, own in enumerate(members)
+        for column, numbers in own.items()
+    ]
+    table.frame = table.frame.assign(row=range(len(table.frame)))
+    table.roles = {**table.roles, "row": Helper()}
+    results.add(table)
+
+
+def _counted(
+    frame: pd.DataFrame, name: str, keys: Sequence[str], counts: Sequence[str]
+) -> ResultTable:
+    roles = dict.fromkeys(keys, Key()) | dict.fromkeys(counts, Count())
+    return ResultTable(f"test_negative_{name}", frame[list(roles)], roles)
 
 
 def _add_attrition(results: Results, tables: Tables, names: list[str]) -> None:
-    name, fates = "test_negative_attrition", tables.table("sari_fates")
-    frame = in_order(tables.table(f"{name}_counts"), {"analysis": names, "step_number": None})
-    by_analysis = {analysis: fates[fates["analysis"] == analysis] for analysis in names}
-    for row, (analysis, step) in enumerate(frame[["analysis", "step_number"]].to_numpy()):
+    counts, fates = tables.table("test_negative_attrition_counts"), tables.table("sari_fates")
+    frame = in_order(counts, {"analysis": names, "step_number": None})
+    members = []
+    for name in names:
         numbers, steps = (
-            by_analysis[analysis][c].to_numpy(int) for c in ("admission_number", "step_number")
+            fates[fates["analysis"] == name][["admission_number", "step_number"]].to_numpy(int).T
         )
-        results.tallies += [
-            Tally(UNIVERSE, name, "removed", row, numbers[steps == step]),
-            Tally(UNIVERSE, name, "remaining", row, numbers[steps > step], step in (0, INCOMPLETE)),
+        members += [
+            {"removed": numbers[steps == step], "remaining": numbers[steps > step]}
+            for step in frame["step_number"][frame["analysis"] == name]
         ]
-    results.add(
-        ResultTable(
-            name,
-            frame.assign(row=range(len(frame))),
-            {
-                **dict.fromkeys(("analysis", "step"), Key()),
-                **dict.fromkeys(("removed", "remaining"), Count()),
-                **dict.fromkeys(("step_number", "row"), Helper()),
-            },
-        )
+    ends = [(row, "remaining") for row in frame.index[frame["step_number"].isin((0, INCOMPLETE))]]
+    table = _counted(frame, "attrition", ("analysis", "step"), ("removed", "remaining"))
+    add_tallied(results, table, members, ends)
+
+
+def _add_progress(
+    results: Results, tables: Tables, names: list[str], participants: pd.DataFrame
+) -> None:
+    frame = in_order(
+        tables.table("test_negative_progress_counts"), {"analysis": names, "period": None}
     )
+    members = []
+    for name in names:
+        own = participants[participants["analysis"] == name]
+        is_case = own["is_case"].to_numpy(bool)
+        groups = (
+            is_case | ~is_case,
+            is_case,
+            ~is_case,
+            own["counted_doses"] > 0,
+            own["brand_doses"] > 0,
+        )
+        members.append(
+            {
+                count: own["stay_number"][chosen]
+                for count, chosen in zip(_PROGRESS, groups, strict=True)
+            }
+        )
+    is_total = frame["period"] == ALL
+    add_tallied(results, _counted(frame[is_total], "progress", ["analysis"], _PROGRESS), members)
+    roles: dict[str, Role] = {
+        **dict.fromkeys(("analysis", "period"), Key()),
+        # The mere row of a month would show that somebody was admitted in it.
+        "participants": Coarse(keeps_row=True),
+        **dict.fromkeys(_PROGRESS[1:], Coarse()),
+    }
+    results.add(ResultTable("test_negative_months", frame[~is_total], roles))
+
+
+def _add_characteristics(results: Results, tables: Tables, analysed: pd.DataFrame) -> None:
+    counts = tables.table("test_negative_characteristic_counts").astype({"controls": "Int64"})
+    frame = in_order(counts, {"stratum_number": None})
+    levels = dict(list(tables.table("sari_levels").groupby("stratum_number")["stay_number"]))
+    cases = dict(
+        list(analysed[analysed["is_case"].astype(bool)].groupby("analysis")["stay_number"])
+    )
+    members = []
+    for number, name in frame[["stratum_number", "analysis"]].to_numpy():
+        numbers = np.asarray(levels.get(number, ()), np.int64)
+        is_case = np.isin(numbers, cases.get(name, ()))
+        members.append({"cases": numbers[is_case], "controls": numbers[~is_case]})
+    keys = ("analysis", "characteristic", "level")
+    add_tallied(results, _counted(frame, "characteristics", keys, ("cases", "controls")), members)
 
 
 def patient_rows(tables: Tables, analyses: Sequence[TestNegative]) -> pd.DataFrame:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cdm_engine.designs.test_negative.counts import ANALYSED, INCOMPLETE, UNIVERSE
+from cdm_engine.designs.test_negative.counts import ANALYSED, INCOMPLETE, UNIVERSE, add_tallied
 from cdm_engine.designs.test_negative.strata import Level, strata_of
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
     ALL,
     Coarse,
+    Count,
     Derived,
     Estimate,
     Found,
@@ -46,7 +47,7 @@ _SITE_ROLES: dict[str, Role] = {
 _STAY_ROLES: dict[str, Role] = {
     **_KEYS,
     **dict.fromkeys((*_NUMBERS, "median_nights", "reference_median_nights"), Derived(_CELLS[:2])),
-    **dict.fromkeys(_CELLS[:2], Coarse()),
+    **dict.fromkeys(_CELLS[:2], Count()),
     "note": Key(),
 }
 # Data may simply not hold these.
@@ -86,10 +87,7 @@ class Analysis(NamedTuple):
         )
 
 
-def add_results(
-    results: Results, tables: Tables, settings: Sequence[TestNegative]
-) -> dict[str, int]:
-    """Returns the number of admissions in each analysis."""
+def add_results(results: Results, tables: Tables, settings: Sequence[TestNegative]) -> None:
     rows = tables.table("sari_patients").sort_values("stay_number")
     rows = rows[rows["step_number"] >= INCOMPLETE]
     sites = sorted(set(rows["site"]))
@@ -109,9 +107,9 @@ def add_results(
                 is_chosen = analysis.rows["stay_number"].isin(members.get(number, ())).to_numpy()
                 results.estimates.append(_of_level(analysis, level, is_chosen, bool(is_known)))
     by_site = [row for analysis in analyses for row in _by_site(analysis, sites)]
-    _add(results, "test_negative_sites", by_site, _SITE_ROLES)
-    _add(results, "test_negative_stays", [_of_stays(one) for one in analyses], _STAY_ROLES)
-    return {one.settings.name: int(one.is_complete.sum()) for one in analyses}
+    results.add(_table("test_negative_sites", by_site, _SITE_ROLES))
+    stays, cases = zip(*map(_of_stays, analyses), strict=True)
+    add_tallied(results, _table("test_negative_stays", stays, _STAY_ROLES), cases)
 
 
 def _analysis(own: TestNegative, rows: pd.DataFrame, sites: list[str]) -> Analysis:
@@ -189,7 +187,8 @@ def _by_site(analysis: Analysis, names: list[str]) -> Iterator[dict[str, Any]]:
         }
 
 
-def _of_stays(analysis: Analysis) -> dict[str, Any]:
+def _of_stays(analysis: Analysis) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The row, and the cases behind it."""
     nights = analysis.rows["episode_nights"].to_numpy(np.float64, na_value=np.nan)
     is_chosen = analysis.is_complete & analysis.patients.is_case & (nights > 0)
     cases, nights = analysis.patients.where(is_chosen), nights[is_chosen]
@@ -204,11 +203,11 @@ def _of_stays(analysis: Analysis) -> dict[str, Any]:
         **dict(zip(("median_nights", "reference_median_nights"), medians, strict=True)),
         **dict(zip(_CELLS, map(len, groups), strict=False)),
         "note": ratio.note,
-    }
+    }, dict(zip(_CELLS[:2], analysis.cells(is_chosen), strict=False))
 
 
-def _add(results: Results, name: str, rows: list[dict[str, Any]], roles: dict[str, Role]) -> None:
-    types = {Derived: "float64", Coarse: "int64"}
-    frame = pd.DataFrame(rows, columns=list(roles))
+def _table(name: str, rows: Sequence[dict[str, Any]], roles: dict[str, Role]) -> ResultTable:
+    types = {Derived: "float64", Coarse: "int64", Count: "int64"}
+    frame = pd.DataFrame(list(rows), columns=list(roles))
     frame = frame.astype({column: types.get(type(role), "str") for column, role in roles.items()})
-    results.add(ResultTable(name, frame, roles, remarks=("note",)))
+    return ResultTable(name, frame, roles, remarks=("note",))

@@ -25,13 +25,14 @@ def steps(analyses: Sequence[TestNegative]) -> list[Step]:
             dict.fromkeys(("analysis", *_WORDS), "VARCHAR")
             | dict.fromkeys((*_DAYS, "test_days_after"), "INTEGER")
             | dict.fromkeys(("season_start_date", "season_end_date"), "DATE")
-            | {"has_approvals": "BOOLEAN"},
+            | dict.fromkeys(("has_approvals", "has_usual_approvals"), "BOOLEAN"),
             (
                 (
                     *(getattr(own, key) for key in ("name", *_WORDS, *_DAYS)),
                     own.test_hours_after // 24,
                     *(own.season or (None, None)),
                     bool(own.approvals),
+                    own.has_usual_approvals,
                 )
                 for own in analyses
             ),
