@@ -187,7 +187,7 @@ WORKED = [
     ("eurocat", {"indicator": "More than one malformation"}, {"cases": 1, "out_of": 3}),
     ("eurocat", {"indicator": "Post-mortem done, of terminations"}, {"percent": 50}),
     ("eurocat", {"indicator": "Karyotype done, of chromosomal anomalies"}, {"percent": 50}),
-    ("eurocat", {"indicator": "weight is known"}, {"cases": 1, "out_of": 3}),
+    ("eurocat", {"indicator": "weight is unknown"}, {"cases": 2, "out_of": 3}),
     (
         "comparisons",
         {"subject": "X", "period": "2019", "sex": "M", "age_band": "55-64"},
@@ -306,17 +306,17 @@ def test_exactly_the_planted_findings_are_made(planted):
 
 
 def test_every_rule_has_a_test_in_which_it_fires():
-    fired = {key[0] for key in (*PLANTED, *WORKED_FINDINGS)} | {"population_lost"}
+    fired = {key[0] for key in (*PLANTED, *WORKED_FINDINGS)} | {"population_lost", "no_records"}
     assert fired == {name for name, rule in rules().items() if rule.level == 3}
 
 
 def test_share_has_only_coarse_counts_and_no_text_from_the_data(planted):
     folder, tables = planted
-    counts = {"records", "persons", "person_years", "cases", "removed", "remaining", "dates"}
+    counts = {"records", "persons", "person_years", "cases", "removed", "dates"}
     counts |= {"affected", "exposed", "intervals", "reference_records", "reference_person_years"}
     for name in (name for name in tables if name.startswith("level3_")):
         for shared in read_rows(folder / "out" / "share" / f"{name}.csv"):
-            assert not {"person_days", "median_days", "median_records"} & set(shared)
+            assert not {"person_days", "median_days", "median_records", "remaining"} & set(shared)
             for value in filter(None, (shared.get(column) for column in counts)):
                 assert value == "<10" or (float(value) % 10 == 0 and float(value) >= 10), name
             if shared.get("rate"):
@@ -371,7 +371,35 @@ def test_an_instance_with_nobody_and_no_other_table(tmp_path):
         (tmp_path / "in" / f"{name}.csv").unlink()
     write_study(tmp_path, vaccine={"atc": ["J07"]})
     tables = check(tmp_path, site=None, report=True)
-    assert ("population_lost", "population", "") in warnings(tables)
+    assert set(warnings(tables)) == {
+        ("population_lost", "population", ""),
+        ("no_records", "EVENTS", ""),
+        ("no_records", "doses", ""),
+        ("no_code_occurs", "code_sets", "outcome: X"),
+    }
+
+
+def test_pregnancies_from_a_supplied_file(tmp_path):
+    """A pregnancy of 280 days spans the new year. Only the first medicine lies in it."""
+    instance = write_instance(tmp_path / "in", events=[event("2020-12-01")])
+    write_table(instance / "MEDICINES.csv", [medicine("2020-11-01"), medicine("2021-09-01")])
+    columns = ("person_id", "pregnancy_start_date", "pregnancy_end_date", "type_of_pregnancy_end")
+    values = ("a", "20201001", "20210708", "LB")
+    write_table(instance / "D3_PREGNANCY_FINAL.csv", [dict(zip(columns, values, strict=True))])
+    write_study(tmp_path, start="2020-01-01", pregnancy={})
+    write_toml(tmp_path / "site.toml", min_cell_count=0, pregnancy={"supplied": True})
+    tables = check(tmp_path)
+    assert row(tables, "records", table="pregnancies", subject="LB", period="2020")["records"] == 1
+    assert row(tables, "intervals", kind="length of pregnancy", subject="LB")["weeks"] == 40
+    pregnant = tables["level3_groups"].query(
+        "population.str.startswith('pregnant') and exposure == 'any medicine' and period != 'all'"
+    )
+    assert pregnant[["diagnosis", "period", "person_days", "exposed"]].to_numpy().tolist() == [
+        ["all", "2020", 92, 1],
+        ["all", "2021", 189, 0],
+        ["X", "2020", 31, 0],
+        ["X", "2021", 189, 0],
+    ]
 
 
 def test_what_level_3_cannot_use_is_refused(tmp_path):
@@ -379,6 +407,8 @@ def test_what_level_3_cannot_use_is_refused(tmp_path):
     assert "Add --study" in refusal(cdm_engine.check, instance, tmp_path / "out", levels=[3])
     write_toml(tmp_path / "site.toml", level3={"lifestyle": {"s": SMOKING | {"column": "meaning"}}})
     assert "mo_meaning" in refusal(check, tmp_path)
+    write_instance(instance, data_end="2020-12-31")
+    assert "before the study starts" in refusal(check, tmp_path, site=None)
     for rows, message in [
         ("X,,,adults,5", "line 2: period must be"),
         ("X,2019,,,5\nX,2019,,,6", "line 3: an earlier row"),

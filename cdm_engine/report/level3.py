@@ -10,13 +10,16 @@ import pandas as pd
 from cdm_engine.checks.level3.comparisons import HIGHER, LOWER
 from cdm_engine.checks.level3.findings import series_name
 from cdm_engine.checks.rules import FAIL, WARN, rules
+from cdm_engine.designs.strata import band_order
 from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts
 from cdm_engine.report.level3_modules import modules, monthly
 from cdm_engine.report.numbers import numeric, records
+from cdm_engine.results import ALL
 
 _MOST_CHARTS = 4
 _MOST_CODES = 8
+_TWO_SEXES = alt.Scale(domain=[charts.SEXES["F"], charts.SEXES["M"]], range=["#c2571a", charts.INK])
 
 
 def level3_section(
@@ -28,14 +31,14 @@ def level3_section(
         if name.startswith("level3_")
     }
     study = manifest.study_at_site()
-    bands = list(own["person_time"]["age_band"].unique())
+    bands = band_order(own["person_time"]["age_band"])
     specs |= {
         "level3_rate": _lines("yearmonth(x):T", None, charts.RATE),
         "level3_dates": _lines("yearmonth(x):T", None, "Dates"),
         "level3_time": _lines("yearmonth(x):T", None, "Person-years"),
         "level3_weeks": _lines("x:Q", "Completed weeks (52: or more)", "Number"),
-        "level3_age": _lines("x:O", "Age", charts.RATE),
-        "level3_pyramid": charts.pyramid(sorted(set(bands) - {"all"}, key=_first_age)),
+        "level3_age": _lines("x:O", "Age", charts.RATE, _TWO_SEXES),
+        "level3_pyramid": charts.pyramid([band for band in bands if band != ALL]),
     }
     return {
         "study": study,
@@ -46,11 +49,9 @@ def level3_section(
     }
 
 
-def _first_age(band: str) -> int:
-    return int(band.rstrip("+").partition("-")[0])
-
-
-def _lines(along: str, along_title: str | None, title: str) -> charts.Spec:
+def _lines(
+    along: str, along_title: str | None, title: str, colours: Any = alt.Undefined
+) -> charts.Spec:
     is_time = along.endswith(":T")
     axis = alt.Axis(format="%b %Y", tickCount=5) if is_time else alt.Axis(labelAngle=0)
     chart = (
@@ -59,7 +60,7 @@ def _lines(along: str, along_title: str | None, title: str) -> charts.Spec:
         .encode(
             x=alt.X(along, title=along_title, axis=axis, sort=None),
             y=alt.Y("value:Q", title=title, axis=alt.Axis(tickCount=5)),
-            color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
+            color=alt.Color("name:N", scale=colours, legend=alt.Legend(columns=2, labelLimit=200)),
             tooltip=["name:N", alt.Tooltip(along), alt.Tooltip("value:Q", format=",.3~r")],
         )
     )

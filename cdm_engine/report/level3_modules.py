@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from cdm_engine.designs.strata import first_age
 from cdm_engine.report.charts import SEXES
 from cdm_engine.report.numbers import count, number, numeric, records
 from cdm_engine.results import ALL
@@ -97,7 +98,10 @@ def _by_year(title: str, frame: pd.DataFrame, name: str, value: str) -> Table:
 
 
 def _attrition(own: Frames, table: str, title: str) -> Table:
-    return _table(title, _totals(own["attrition"], table=table), ["step"], ["removed", "remaining"])
+    rows = _totals(own["attrition"], table=table)
+    if "remaining" in rows:
+        return _table(title, rows, ["step"], ["removed", "remaining"])
+    return _table(title, rows[1:], ["step"], ["removed"])
 
 
 def _blanks(own: Frames, table: str) -> Table:
@@ -117,13 +121,10 @@ def _months(own: Frames, table: str, by: str, title: str) -> Chart:
 
 def _ages(own: Frames, table: str) -> Chart:
     rows = _totals(own["records"], "sex", "age_band", table=table)
-    rows = rows[rows["sex"] != "O"].sort_values("age_band", key=_first_ages, kind="stable")
+    rows = rows[rows["sex"] != "O"]
+    rows = rows.sort_values("age_band", key=lambda bands: bands.map(first_age), kind="stable")
     points = _points(rows.assign(sex=rows["sex"].map(SEXES)), "sex", "age_band", "rate")
     return Chart("By age and sex", "level3_age", points)
-
-
-def _first_ages(bands: pd.Series) -> pd.Series:
-    return bands.str.extract(r"(\d+)", expand=False).astype(int)
 
 
 def _commonest(own: Frames, table: str, title: str, length: int | None = None) -> Table:

@@ -41,10 +41,10 @@ WITH notes AS (
     FROM exposed_intervals
     WHERE start_date = dose_date
 {% else %}
-    FROM doses
+    FROM doses AS given
     INNER JOIN follow_up
-        ON doses.person_id = follow_up.person_id
-        AND doses.dose_date BETWEEN follow_up.start_date AND follow_up.end_date
+        ON given.person_id = follow_up.person_id
+        AND given.dose_date BETWEEN follow_up.start_date AND follow_up.end_date
 {% endif %}
 )
 

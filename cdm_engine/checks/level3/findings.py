@@ -43,6 +43,7 @@ def level3(tables: Tables, study: Study, site: Site) -> tuple[list[ResultTable],
         *_crowded_months(counts, months, site),
         *_thin_months(counts["month"], months, site, study.days_per_year),
         *_differences(compared.frame),
+        *_empty_tables(counts["attrition"], study, site),
         *_codes(counts, study),
         *_unusable(counts, site),
     ]
@@ -51,8 +52,8 @@ def level3(tables: Tables, study: Study, site: Site) -> tuple[list[ResultTable],
 
 def _counts(tables: Tables, study: Study, site: Site) -> Counts:
     counts = {
-        name.split("_")[1]: tables.table(name).rename(columns=_NAMES)
-        for name in tables.table("level3_modules")["table_name"]
+        row["module"]: tables.table(row["table_name"]).rename(columns=_NAMES)
+        for row in tables.table("level3_modules").to_dict("records")
     }
     # That a series exists shows that somebody has a record of it, so a rare one is not shared.
     months = counts["month"]
@@ -154,6 +155,16 @@ def _named(parts: Sequence[str]) -> str:
     return ", ".join(part for part in parts if part != ALL)
 
 
+def _empty_tables(attrition: pd.DataFrame, study: Study, site: Site) -> Iterator[Finding]:
+    needed = dict.fromkeys(study.codes.tables, bool(study.variables))
+    others = {"doses": bool(study.vaccine), "pregnancies": bool(study.pregnancy)}
+    kept = attrition.groupby("table")["remaining"].min()
+    for table, is_needed in (*needed.items(), *others.items()):
+        if is_needed:
+            is_empty = as_shared([kept.get(table, 0)], site).least[0] == 0
+            yield Finding("no_records", table, "", int(is_empty), 1)
+
+
 def _codes(counts: Counts, study: Study) -> Iterator[Finding]:
     for variable in study.variables:
         if variable.kind != "covid":
@@ -183,7 +194,7 @@ def _unusable(counts: Counts, site: Site) -> Iterator[Finding]:
     if "eurocat" in counts:
         frame = counts["eurocat"].sort_values("indicator_number")
         core = frame[(frame["topic"] == "core variables") & (frame["period"] == ALL)]
-        known, cases = as_shared(core["cases"], site), as_shared(core["out_of"], site)
-        names = core["indicator"].str.removesuffix(" is known")
-        lacking = names[known.most < (1 - UNUSABLE_SHARE) * cases.least]
+        unknown, cases = as_shared(core["cases"], site), as_shared(core["out_of"], site)
+        names = core["indicator"].str.removesuffix(" is unknown")
+        lacking = names[unknown.least > UNUSABLE_SHARE * cases.most]
         yield _finding("eurocat_incomplete", "EUROCAT", "", lacking, int((cases.least > 0).sum()))

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from cdm_engine.checks.level3.benchmarks import Benchmark, age_edges
 from cdm_engine.designs import doses
 from cdm_engine.designs import study as designs
 from cdm_engine.designs.design import Part
 from cdm_engine.designs.form import Form
+from cdm_engine.errors import InputError
 from cdm_engine.instance.schema import cdm
+from cdm_engine.pipeline.database import Backend
+from cdm_engine.pipeline.runner import Guard
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step, tables_read
 from cdm_engine.pipeline.templates import render
@@ -62,7 +66,8 @@ class Level3:
     def part(self) -> Part:
         """The study's guards, and the files that it reads besides the CDM's."""
         others = [source for source in self._part.sources if source.name not in cdm()]
-        return Part(sources=others, guards=self._part.guards)
+        guards = [(step, partial(_with_way_out, guard)) for step, guard in self._part.guards]
+        return Part(sources=others, guards=guards)
 
     def steps(self, earlier: list[Step], engine: str) -> list[Step]:
         """The `earlier` steps of the check, and then those of Level 3. Only what these read runs,
@@ -75,8 +80,8 @@ class Level3:
         listing = settings_step(
             "level3_modules",
             "the tables of counts that this study and instance give.",
-            {"table_name": "VARCHAR"},
-            ((f"level3_{name}_counts",) for name in names),
+            {"module": "VARCHAR", "table_name": "VARCHAR"},
+            ((name, f"level3_{name}_counts") for name in names),
         )
         own = Part(
             targets=[
@@ -127,6 +132,13 @@ class Level3:
             | {"rate": "DOUBLE"},
             ((*row[:-1], repr(row.rate)) for row in self._benchmarks),
         )
+
+
+def _with_way_out(guard: Guard, database: Backend) -> None:
+    try:
+        guard(database)
+    except InputError as error:
+        raise InputError(f"{error} Levels 1 and 2 run without the study: --level 1,2.") from error
 
 
 def exposures(site: Site) -> dict[str, str]:

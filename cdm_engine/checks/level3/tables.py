@@ -49,7 +49,8 @@ def descriptions(counts: Counts, study: Study) -> Iterator[ResultTable]:
         "attrition",
         "attrition",
         ("table", "step"),
-        {"removed": Coarse(), "remaining": Coarse(), "step_number": Helper()},
+        # Beside the exact number of rows in checks.csv, what remains would narrow what was removed.
+        {"removed": Coarse(), "remaining": Local(), "step_number": Helper()},
         order=("table", "step_number"),
     )
     yield from table(

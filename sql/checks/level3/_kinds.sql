@@ -24,10 +24,6 @@
     "SURVEY_OBSERVATIONS": ["so_source_value", "so_unit"],
 } %}
 
-{% macro month(date) -%}
-CONCAT(YEAR({{ date }}), '-', LPAD(CAST(MONTH({{ date }}) AS VARCHAR), 2, '0'))
-{%- endmacro %}
-
 {# Joins the band of an age to its row, as age_bands. #}
 {% macro with_band(age) -%}
 INNER JOIN age_bands

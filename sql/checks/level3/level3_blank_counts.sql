@@ -43,10 +43,13 @@ SELECT
     used.table_name,
     'vocabulary in no code list, of all rows' AS item,
     'all' AS meaning,
-    CAST(SUM(CASE WHEN listed_vocabularies.vocabulary_key IS NULL THEN used.records ELSE 0 END) AS BIGINT) AS affected,
+    CAST(SUM(
+        CASE WHEN used.vocabulary_key IS NOT NULL AND listed_vocabularies.vocabulary_key IS NULL THEN used.records ELSE 0 END
+    ) AS BIGINT) AS affected,
     CAST(SUM(used.records) AS BIGINT) AS records
 FROM level3_vocabularies AS used
 LEFT JOIN listed_vocabularies
     ON used.vocabulary_key = listed_vocabularies.vocabulary_key
+WHERE used.table_name IN ('EVENTS', 'PROCEDURES')
 GROUP BY used.table_name
 {% endif %}

@@ -1,4 +1,3 @@
-{% import "checks/level3/_kinds.sql" as kinds with context %}
 -- level3_date_counts
 -- Grain: one row per kind of date and month (2019-03), or day of the year (03-15) for birthdays.
 -- Rule:  the study population only; each spell counts. An open spell has no end.
@@ -34,7 +33,7 @@ dates AS (
 
 SELECT
     kind,
-    CASE WHEN kind = 'birthdays' THEN STRFTIME(counted_date, '%m-%d') ELSE {{ kinds.month("counted_date") }} END AS period,
+    CASE WHEN kind = 'birthdays' THEN STRFTIME(counted_date, '%m-%d') ELSE STRFTIME(counted_date, '%Y-%m') END AS period,
     CAST(SUM(dates) AS BIGINT) AS dates
 FROM dates
 WHERE counted_date < DATE '9999-01-01'

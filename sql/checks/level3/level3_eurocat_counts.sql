@@ -21,31 +21,33 @@
     "assconcept": "'9'", "matdiab": "'9'", "folic_g14": "'9'", "firsttri": "'9'", "consang": "'9'",
     "sibanom": "'9'", "moanom": "'9'", "faanom": "'9'", "matedu": "'9'", "socm": "'9'", "migrant": "'9'",
 } %}
-{# Group, name, what it is counted among, and what counts. #}
-{% set indicators = [("ascertainment", "All anomalies", "TRUE", "TRUE")] %}
+{# Group, name, what it is counted among (none: all cases), and what counts. #}
+{% set indicators = [("ascertainment", "All anomalies", none, "TRUE")] %}
 {% for name, pattern in anomalies.items() %}
-{% do indicators.append(("ascertainment", name, "TRUE", has(pattern))) %}
+{% do indicators.append(("ascertainment", name, none, has(pattern))) %}
 {% endfor %}
 {% do indicators.extend([
-    ("accuracy", "More than one malformation", "TRUE", "malformations > 1"),
+    ("accuracy", "More than one malformation", none, "malformations > 1"),
     ("accuracy", "Post-mortem done, of stillbirths", "type = '2'", "pm IN ('1', '2')"),
     ("accuracy", "Post-mortem done, of terminations", "type = '4'", "pm IN ('1', '2')"),
     ("accuracy", "Karyotype done, of chromosomal anomalies", chromosomal, "karyo IN ('1', '2', '4')"),
     ("accuracy", "A code ends in .9 (unspecified), of ICD-10 coded", has("Q"), has("Q[0-9]{2}9")),
     ("accuracy", "Surgery done or expected, of live births", "type = '1'", "surgery IN ('1', '2', '3')"),
     ("completeness", "All drugs are 7-character ATC codes, of those with drugs", "drugs <> ''", "REGEXP_MATCHES(drugs, '^([A-Z][0-9]{2}[A-Z]{2}[0-9]{2})+$')"),
-    ("completeness", "Syndrome has a text", "syndrome IS NOT NULL", "sp_syndrome IS NOT NULL"),
-    ("completeness", "First malformation has a text", "malfo1 IS NOT NULL", "sp_malfo1 IS NOT NULL"),
+    ("completeness", "Syndrome has no text", "syndrome IS NOT NULL", "sp_syndrome IS NULL"),
+    ("completeness", "First malformation has no text", "malfo1 IS NOT NULL", "sp_malfo1 IS NULL"),
 ]) %}
 {% for group, columns in (("core variables", core), ("other variables", others)) %}
 {% for column, unknown in columns.items() %}
-{% do indicators.append((group, column ~ " is known", "TRUE", column ~ " <> " ~ unknown)) %}
+{% do indicators.append((group, column ~ " is unknown", none, "%s IS NULL OR %s = %s" % (column, column, unknown))) %}
 {% endfor %}
 {% endfor %}
 -- level3_eurocat_counts
 -- Grain: one row per indicator and year of birth (and 'all').
 -- Rule:  every row of EUROCAT is a case, in the study population or not. Ascertainment is out of
 --        the persons in PERSONS who were born in a year that has cases, and the rest out of cases.
+--        Gaps are counted, and not what is filled: beside the exact number of rows, even a rounded
+--        count of nearly all of them could show a small one.
 WITH registered AS (
     SELECT
         *,
@@ -69,17 +71,28 @@ indicators AS (
     ) AS listed (indicator_number, topic, indicator)
 ),
 
-judged AS (
+pairs AS (
     SELECT
         indicators.*,
-        registered.birth_year,
-        CASE indicators.indicator_number
-{% for _, _, among, counts in indicators %}
-            WHEN {{ loop.index }} THEN CASE WHEN {{ among }} THEN COALESCE({{ counts }}, FALSE) END
-{% endfor %}
-        END AS is_counted
+        registered.*
     FROM registered
     CROSS JOIN indicators
+),
+
+-- NULL for a case that the indicator is not about.
+judged AS (
+    SELECT
+        indicator_number,
+        topic,
+        indicator,
+        birth_year,
+        CASE indicator_number
+{% for _, _, among, counts in indicators %}
+{% set verdict = "COALESCE(%s, FALSE)" % counts %}
+            WHEN {{ loop.index }} THEN {{ "CASE WHEN %s THEN %s END" % (among, verdict) if among else verdict }}
+{% endfor %}
+        END AS is_counted
+    FROM pairs
 ),
 
 births AS (
