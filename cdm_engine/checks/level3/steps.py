@@ -66,8 +66,10 @@ class Level3:
     def part(self) -> Part:
         """The study's guards, and the files that it reads besides the CDM's."""
         others = [source for source in self._part.sources if source.name not in cdm()]
-        guards = [(step, partial(_with_way_out, guard)) for step, guard in self._part.guards]
-        return Part(sources=others, guards=guards)
+        return Part(
+            sources=others,
+            guards=[(step, partial(_with_way_out, guard)) for step, guard in self._part.guards],
+        )
 
     def steps(self, earlier: list[Step], engine: str) -> list[Step]:
         """The `earlier` steps of the check, and then those of Level 3. Only what these read runs,
