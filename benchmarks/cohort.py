@@ -29,6 +29,21 @@ covariates.CKD.is_condition = true
 brand = "BNT"
 match_on = ["birth_year", "sex", "conditions"]
 """
+MOVE = """
+import duckdb, sys
+duckdb.read_csv(sys.argv[1], all_varchar=True).query("doses", '''
+    SELECT * EXCLUDE (given, first) REPLACE (
+        CASE WHEN vx_atc LIKE 'J07BB%' THEN vx_admin_date ELSE STRFTIME(
+            DATE '2021-01-01' + (given - first + MD5_NUMBER_LOWER(person_id) % 365)::INT, '%Y%m%d'
+        ) END AS vx_admin_date
+    )
+    FROM (
+        SELECT *, STRPTIME(vx_admin_date, '%Y%m%d')::DATE AS given,
+            MIN(given) FILTER (vx_atc NOT LIKE 'J07BB%') OVER (PARTITION BY person_id) AS first
+        FROM doses
+    )
+''').write_csv(sys.argv[2])
+"""
 
 
 def table(bench: Bench) -> Iterator[list[str]]:
@@ -37,9 +52,21 @@ def table(bench: Bench) -> Iterator[list[str]]:
     yield _cox(bench)
 
 
+def _all_year(bench: Bench, persons: int) -> Path:
+    """The simulation vaccinates each age within two months. Matching is harder when every
+    stratum needs controls on every day, so each course is moved to a random day of 2021."""
+    source, folder = bench.instance(persons), bench.folder / f"{persons}-all-year"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for name in (*NEEDED, "CDM_SOURCE"):
+        (folder / f"{name}.csv").hardlink_to(source / f"{name}.csv")
+    once([sys.executable, "-c", MOVE, source / "VACCINES.csv", folder / "VACCINES.csv"])
+    return folder
+
+
 def _matching(bench: Bench) -> Iterator[list[str]]:
     """The whole run: reading, matching, the estimates with their bootstrap, and masking."""
-    small, large = bench.instance(250_000), bench.instance(1_000_000)
+    small, large = _all_year(bench, 250_000), _all_year(bench, 1_000_000)
     (bench.folder / "cohort-codes.csv").write_text(CODES)
     study = bench.folder / "cohort.toml"
     study.write_text(STUDY)

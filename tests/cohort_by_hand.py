@@ -23,8 +23,8 @@ KINDS = {"X": "I40", "Y": "M10", "A": "E11", "B": "J44", "covid": "U07.1", "admi
 LOOKBACK = 40
 USUAL = {"brand": "BNT", "follow_up_days": 60, "history_days": 30, "bootstrap": 40}
 ANALYSES = {
-    "plain": USUAL | {"match_on": ["sex"], "subgroups": ["age", "A"]},
-    "same_pool": USUAL | {"brand": "MOD", "match_on": ["sex"], "seed": 7, "censor_pair": True},
+    "plain": USUAL | {"match_on": ["sex"], "subgroups": ["age", "A"], "weights": "none"},
+    "same_pool": USUAL | {"brand": "MOD", "match_on": ["sex"], "seed": 7, "censor_pair": True, "subgroups": ["B"]},
     "strict": USUAL | {"match_on": ["birth_year", "sex", "prior_covid", "area", "A", "conditions"], "contact_days": 7},
     "sampled": USUAL | {"comparator": "sampled", "sample_percent": 3, "exclude": ["B"], "contact_days": 3},
     "brands": USUAL | {"comparator": "MOD", "start": "2021-01-20", "end": "2021-05-01", "exclude": ["A"]},

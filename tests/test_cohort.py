@@ -242,7 +242,7 @@ def test_a_shared_curve_has_no_step_of_few_events_and_time_is_rounded(tmp_path):
     [
         ({"comparator": "matchd"}, 'must be "matched", "sampled" or a brand'),
         ({"comparator": "BNT"}, "both BNT"),
-        ({"outcomes": ["XX"]}, "unknown 'XX' in outcomes. Did you mean 'X'?"),
+        ({"outcomes": ["XX"]}, "unknown 'XX' in outcomes (Did you mean 'X'?"),
         ({"match_on": ["birthyear"]}, "Did you mean 'birth_year'?"),
         ({"match_on": ["prior_covid"]}, "needs [covid]"),
         ({"subgroups": ["sex", "sex"]}, "'sex' twice"),

@@ -1,14 +1,19 @@
 """Random instances: the cohorts equal a day-by-day search, and rest on nothing that they should not."""
 
+import math
 import random
 from collections import Counter
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import cdm_engine
+from cdm_engine.designs.cohort import occurrence
+from cdm_engine.stats.cox import cox
 from tests import cohort_by_hand as by_hand
 from tests.cohort_by_hand import ANALYSES, SITE, on
-from tests.support import csv_files, documented_columns, on_both, query, run_in, write_toml
+from tests.support import cell, csv_files, documented_columns, on_both, query, run_in, write_toml
 
 LIVES = by_hand.random_lives(1)
 EACH = [(name, outcome) for name in ANALYSES for outcome in "XY"]
@@ -89,10 +94,78 @@ def test_the_attrition_of_the_unvaccinated_counts_every_day(ran):
     assert list(steps["remaining_days"].iloc[[0, -1]]) == [fates.total(), fates[None]]
 
 
+@pytest.mark.parametrize("analysis, outcome", EACH)
+def test_the_main_ratio_is_that_of_the_written_rows(ran, analysis, outcome):
+    rows = rows_of(ran[1]["cohort_rows"], analysis, outcome).query("weight > 0")
+    fit = cox(
+        rows["days"],
+        rows["event"],
+        rows[["exposed"]],
+        rows["weight"],
+        rows["person_id"].factorize()[0],
+    )
+    found = cell(
+        ran[1]["estimates"],
+        analysis=analysis,
+        outcome=outcome,
+        stratum="all",
+        model="main",
+        measure="hazard_ratio",
+    )
+    assert (found["log_estimate"], found["se"]) == pytest.approx(
+        (fit.maximum.coefficients[0], fit.robust_errors[0])
+    )
+
+
+def test_the_baseline_of_two_brands(ran):
+    analysis, keys = ANALYSES["brands"], {"analysis": "brands"}
+    dosed, in_use = by_hand.recipients(LIVES, analysis)
+    bnt, mod = (
+        pd.DataFrame(
+            life.state(day)
+            for life, day, given in dosed
+            if given == brand and day in in_use and not life.obstacle(day, analysis)
+        )
+        for brand in ("BNT", "MOD")
+    )
+    p, q = (bnt["sex"] == "M").mean(), (mod["sex"] == "M").mean()
+    men = cell(ran[1]["cohort_baseline"], **keys, variable="sex", level="M")
+    assert (men["exposed"], men["reference_percent"]) == pytest.approx((p * len(bnt), 100 * q))
+    assert men["difference"] == pytest.approx((p - q) / ((p * (1 - p) + q * (1 - q)) / 2) ** 0.5)
+    ages = cell(ran[1]["cohort_distributions"], **keys, variable="age", weights="none", arm="BNT")
+    quartiles = bnt["age"].sort_values().iloc[[math.ceil(len(bnt) * k / 4) - 1 for k in (1, 2, 3)]]
+    assert list(ages.values())[5:10] == pytest.approx(
+        [bnt["age"].mean(), bnt["age"].std(ddof=0), *quartiles]
+    )
+
+
+def test_a_subgroup_has_its_own_events(ran):
+    rows = rows_of(ran[1]["cohort_rows"], "plain", "X").query("event == 1 and exposed == 1")
+    found = rows_of(ran[1]["estimates"], "plain", "X").set_index("stratum")["events"]
+    assert (found["A=yes"], found["A=no"]) == (rows["A"].sum(), (1 - rows["A"]).sum())
+    assert found["age=60-79"] == len(rows)
+    assert found["age=30-59"] == 0
+
+
+def test_repeated_events_widen_a_rates_limits():
+    # Three events that end 1, 1 and 4 entries are worth 6 ** 2 / 18 = 2. R: poisson.test(2).
+    worth = occurrence.independence(np.array([7, 8, 9, 9, 9, 9]))
+    row = pd.DataFrame(
+        {"person_days": [36_500_000], "events": 3, "repeats": 2, "independence": worth}
+    )
+    found = occurrence.rates(365, 0, row).iloc[0]
+    assert list(found[["rate", "lower", "upper"]]) == pytest.approx(
+        [6, 3 * 0.2422093, 3 * 7.2246877]
+    )
+
+
 def test_nothing_after_time_zero_affects_selection(ran, tmp_path):
     today = 70
     by_hand.write_case(tmp_path, by_hand.with_another_future(LIVES, today, 2))
-    before, after = ran[1]["cohort_rows"], run_in(tmp_path, SITE)["cohort_rows"]
+    before, after = (
+        ran[1]["cohort_rows"],
+        run_in(tmp_path, SITE | {"min_cell_count": 0})["cohort_rows"],
+    )
 
     def selected(rows, is_early=True):
         rows = rows[(rows["time_zero"] <= str(on(today))) == is_early]

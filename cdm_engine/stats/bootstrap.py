@@ -16,9 +16,9 @@ _CLUSTERS_AT_ONCE = 2_048
 
 
 @cache
-def _poisson_quantiles() -> NDArray[np.float64]:
+def _poisson_quantiles() -> NDArray[np.uint8]:
     shares = (np.arange(2**16) + 0.5) / 2**16
-    return np.searchsorted(pdtr(np.arange(12), 1.0), shares).astype(np.float64)
+    return np.searchsorted(pdtr(np.arange(12), 1.0), shares).astype(np.uint8)
 
 
 def resampled_sums(
@@ -42,5 +42,5 @@ def resampled_sums(
         table = csc_array((weight[rows], cell[rows], bounds - bounds[0]), (shape[0], count))
         raw = bits.random_raw(count * shape[1] // 4 + 1).astype("<u8", copy=False)
         draws = raw.view("<u2")[: count * shape[1]].reshape(count, shape[1])
-        sums += np.asarray(table @ _poisson_quantiles().take(draws))
+        sums += np.asarray(table @ _poisson_quantiles().take(draws, mode="wrap"))
     return sums

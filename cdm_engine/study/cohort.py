@@ -109,8 +109,8 @@ class Cohort(Section):
                 if name not in names and name in needs and key != "outcomes":
                     raise ValueError(f"{place} has '{name}' in {key}, which needs {needs[name]}")
                 if name not in names:
-                    hint = suggestion(name, names).rstrip(".")
-                    raise ValueError(f"{place} has an unknown '{name}' in {key}. {hint}")
+                    hint = suggestion(name, names)
+                    raise ValueError(f"{place} has an unknown '{name}' in {key} ({hint})")
 
 
 def _variables(study: "Study") -> list[str]:

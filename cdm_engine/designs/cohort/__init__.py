@@ -46,6 +46,6 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
 
 
 def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.DataFrame"]:
-    from cdm_engine.designs.cohort.analysis import analysis_rows
+    from cdm_engine.designs.cohort.rows import analysis_rows
 
     return {"cohort_rows": analysis_rows(tables, study, site)} if site.cohort.write_rows else {}

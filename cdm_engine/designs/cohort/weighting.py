@@ -36,48 +36,57 @@ def pattern_counts(entries: Entries) -> Floats:
     return np.bincount(places, entries.only_outcome == 0, 2 * size).reshape(2, size).astype(float)
 
 
-def groups(entries: Entries, counts: Floats) -> Iterator[Group]:
-    """The whole cohort comes first."""
-    settings = entries.settings
-    matched = {"age" if name == "birth_year" else name for name in settings.matched_on}
-    matched |= {"calendar_time"} if settings.is_matched else set()
-    yield _group(entries, counts, ALL, np.ones(len(entries.cell), bool), matched, matched)
-    for name in filter(entries.variables.__contains__, settings.subgroups):
+def whole_cohort(entries: Entries, counts: Floats) -> Group:
+    return _group(entries, counts, ALL, np.ones(len(entries.cell), bool), _matched(entries))
+
+
+def subgroups(entries: Entries, counts: Floats, has_event: Flags) -> Iterator[Group]:
+    """`has_event` marks patterns. A subgroup with none is not worth a model."""
+    matched = _matched(entries)
+    for name in filter(entries.variables.__contains__, entries.settings.subgroups):
         labels, levels = entries.variables[name]
-        if name not in _IN_CELLS and name != "sex":
+        if name not in ("age", "sex"):
             labels, levels = NO_YES, np.minimum(levels, 1)
         # A subgroup that splits pairs loses what the matching had balanced.
         intact = matched if name in matched else set()
         for level, label in enumerate(labels):
-            is_in = levels == level
-            yield _group(entries, counts * is_in, f"{name}={label}", is_in, matched, intact)
+            is_in, stratum = levels == level, f"{name}={label}"
+            if has_event[is_in].any():
+                yield _group(entries, counts * is_in, stratum, is_in, intact)
+            else:
+                yield _with_weights(entries, stratum, np.array([is_in, is_in], float), False, [])
 
 
-def _group(
-    entries: Entries,
-    counts: Floats,
-    stratum: str,
-    is_in: Flags,
-    matched: set[str],
-    intact: set[str],
-) -> Group:
+def _matched(entries: Entries) -> set[str]:
+    names = {"age" if name == "birth_year" else name for name in entries.settings.matched_on}
+    return names | {"calendar_time"} if entries.settings.is_matched else names
+
+
+def _group(entries: Entries, counts: Floats, stratum: str, is_in: Flags, intact: set[str]) -> Group:
+    """`intact` has the variables whose balance the matching ensures."""
     settings = entries.settings
-    by_pattern = np.array([is_in, is_in], np.float64)
-    imbalanced = _imbalanced(entries, counts, intact)
-    is_weighted = settings.weights != "none" and (bool(imbalanced) or not settings.is_matched)
-    if is_weighted and settings.weights != "none":
-        chosen = {*matched, *imbalanced} if settings.is_matched else set(entries.variables)
-        terms = [
-            _commonest(variable.levels[is_in], counts[:, is_in].sum(axis=0))
-            for name, variable in entries.variables.items()
-            if name in chosen and name not in _IN_CELLS
-        ]
-        others, exposed = counts[:, is_in]
-        score = propensity.scores(entries.cell[is_in], terms, exposed, others)
-        by_pattern[:, is_in] = propensity.weights(
-            score, exposed, others, settings.weights, settings.max_weight
-        )
-        imbalanced = _imbalanced(entries, counts * by_pattern, set())
+    by_pattern, imbalanced = np.array([is_in, is_in], float), _imbalanced(entries, counts, intact)
+    is_needed = counts.any(axis=1).all() and (imbalanced or not settings.is_matched)
+    if settings.weights == "none" or not is_needed:
+        return _with_weights(entries, stratum, by_pattern, False, imbalanced)
+    chosen = {*_matched(entries), *imbalanced} if settings.is_matched else set(entries.variables)
+    others, exposed = counts[:, is_in]
+    terms = [
+        _commonest(variable.levels[is_in], others + exposed)
+        for name, variable in entries.variables.items()
+        if name in chosen and name not in _IN_CELLS
+    ]
+    score = propensity.scores(entries.cell[is_in], terms, exposed, others)
+    by_pattern[:, is_in] = propensity.weights(
+        score, exposed, others, settings.weights, settings.max_weight
+    )
+    imbalanced = _imbalanced(entries, counts * by_pattern, set())
+    return _with_weights(entries, stratum, by_pattern, True, imbalanced)
+
+
+def _with_weights(
+    entries: Entries, stratum: str, by_pattern: Floats, is_weighted: bool, imbalanced: list[str]
+) -> Group:
     rows = np.flatnonzero((by_pattern[0] > 0)[entries.pattern])
     weights = by_pattern[entries.is_exposed[rows].view(np.uint8), entries.pattern[rows]]
     return Group(stratum, rows, weights, by_pattern, is_weighted, imbalanced)

@@ -1,5 +1,7 @@
+{% macro month(date) %}YEAR({{ date }}) * 12 + MONTH({{ date }}){% endmacro %}
 -- cohort_pages
--- Grain: one row per page of cohort_register and day on which a control may be sought in its stratum.
+-- Grain: one row per page of cohort_register and day on which a control may be sought in its
+--        stratum, unless nobody on the page is then eligible.
 -- Rule:  present is the sum of the bits of the lines that are eligible on the day. It is a running
 --        sum: a line adds its bit on its first day and takes it away after its last.
 WITH sought AS (
@@ -23,54 +25,45 @@ widened AS (
 
 changes AS (
     SELECT
-        pool,
-        stratum,
-        page,
-        start_date AS time_zero,
-        CAST(SUM(line_bit) AS BIGINT) AS change
-    FROM cohort_register
-    GROUP BY ALL
-
-    UNION ALL
-
-    SELECT
-        pool,
-        stratum,
-        page,
-        end_date + 1 AS time_zero,
-        -CAST(SUM(line_bit) AS BIGINT) AS change
-    FROM cohort_register
-    GROUP BY ALL
-
-    UNION ALL
-
-    SELECT
         register.pool,
         register.stratum,
         register.page,
-        widened.time_zero,
-        0 AS change
+        CASE WHEN signs.sign = 1 THEN register.start_date ELSE register.end_date + 1 END AS start_date,
+        CAST(SUM(signs.sign * register.line_bit) AS BIGINT) AS change
     FROM cohort_register AS register
-    INNER JOIN widened
-        ON register.pool = widened.pool
-        AND register.stratum = widened.stratum
-    WHERE register.line_bit = 1
+    CROSS JOIN (VALUES (1), (-1)) AS signs (sign)
+    GROUP BY ALL
 ),
 
-accumulated AS (
+stretches AS (
+    SELECT
+        pool,
+        stratum,
+        page,
+        start_date,
+        LEAD(start_date) OVER (PARTITION BY pool, stratum, page ORDER BY start_date) - 1 AS end_date,
+        CAST(SUM(change) OVER (PARTITION BY pool, stratum, page ORDER BY start_date ROWS UNBOUNDED PRECEDING) AS BIGINT) AS present
+    FROM changes
+),
+
+-- Joining by month spares comparing each stretch with every day of its stratum.
+months AS (
     SELECT
         *,
-        SUM(change) OVER (
-            PARTITION BY pool, stratum, page ORDER BY time_zero, change = 0 ROWS UNBOUNDED PRECEDING
-        ) AS present
-    FROM changes
+        UNNEST(GENERATE_SERIES({{ month("start_date") }}, {{ month("end_date") }})) AS month_number
+    FROM stretches
+    WHERE present > 0
 )
 
 SELECT
-    pool,
-    stratum,
-    page,
-    time_zero,
-    CAST(present AS BIGINT) AS present
-FROM accumulated
-WHERE change = 0 AND present > 0
+    months.pool,
+    months.stratum,
+    months.page,
+    widened.time_zero,
+    months.present
+FROM months
+INNER JOIN widened
+    ON months.pool = widened.pool
+    AND months.stratum = widened.stratum
+    AND months.month_number = {{ month("widened.time_zero") }}
+    AND widened.time_zero BETWEEN months.start_date AND months.end_date
