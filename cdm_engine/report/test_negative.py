@@ -129,7 +129,7 @@ def _characteristics(described: pd.DataFrame) -> Iterator[dict[str, Any]]:
         f"{name}_percent": 100 * n / (n.iloc[0] or float("nan")) for name, n in counts.items()
     }
     described = described.assign(
-        **percents, is_seen=(counts["cases"] > 0) | (counts["controls"] > 0)
+        **percents, is_seen=(described["cases"].astype(str) != "0") | (counts["controls"] > 0)
     )
     for kind, levels in described.groupby("characteristic", sort=False):
         if levels["is_seen"].any():
