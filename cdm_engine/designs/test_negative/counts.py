@@ -105,19 +105,11 @@ def _add_progress(
     for name in names:
         own = participants[participants["analysis"] == name]
         is_case = own["is_case"].to_numpy(bool)
-        groups = (
-            is_case | ~is_case,
-            is_case,
-            ~is_case,
-            own["counted_doses"] > 0,
-            own["brand_doses"] > 0,
+        numbers, doses, of_brand = (
+            own[["stay_number", "counted_doses", "brand_doses"]].to_numpy(int).T
         )
-        members.append(
-            {
-                count: own["stay_number"][chosen]
-                for count, chosen in zip(_PROGRESS, groups, strict=True)
-            }
-        )
+        groups = [numbers[chosen] for chosen in (is_case, ~is_case, doses > 0, of_brand > 0)]
+        members.append(dict(zip(_PROGRESS, [numbers, *groups], strict=True)))
     is_total = frame["period"] == ALL
     add_tallied(results, _counted(frame[is_total], "progress", ["analysis"], _PROGRESS), members)
     roles: dict[str, Role] = {
