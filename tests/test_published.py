@@ -170,7 +170,7 @@ def test_verify_names_a_changed_input_and_the_cells_that_follow(done):
 
 def test_verify_runs_the_published_sql_and_not_its_own(done):
     share, instance = done
-    [path] = share.glob("sql/???_codes.sql")
+    [path] = share.glob("sql/???_code_lines.sql")
     path.write_text(path.read_text().replace("'I40'", "'I41'"))
     found = cdm_engine.verify(share, instance)
     assert found.iloc[0].tolist()[:2] == ["step", f"sql/{path.name}"]

@@ -111,6 +111,7 @@ CASES = [
     ("a tablet 366 days ago",   [(0, "A10AB01"), (-366, "A10BA02")],        {"TYPE1": 0}),
     ("a tablet the day after",  [(0, "A10AB01"), (1, "A10BA02")],           {"TYPE1": 0}),
     ("a one-letter code",       [(0, "C50.1")],                             {"TUMOUR": 0}),
+    ("a padded code",           [(0, "\u00a0c5")],                          {"TUMOUR": 0}),
     ("a one-letter ATC code",   [(0, "L01XX05")],                           {"TUMOUR": 0}),
     ("prescribed",              [],                                         {"TYPE1": 3}),
     ("dispensed",               [],                                         {"TYPE1": 5}),
@@ -129,7 +130,7 @@ CASES = [
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     folder = tmp_path_factory.mktemp("variables")
-    records = [(name, on(day), *code.split()) for name, own, _ in CASES for day, code in own]
+    records = [(name, on(day), *code.split(" ")) for name, own, _ in CASES for day, code in own]
     instance = write_instance(
         folder / "instance",
         [person(name, died=on(20) if name == "dies" else "") for name, *_ in CASES],
@@ -246,6 +247,10 @@ def test_what_cannot_be_found_is_not_available_and_never_zero(tmp_path):
     assert totals.pop(("NEW", "all")) == ("1", "365", True)
     assert (len(totals), set(totals.values())) == (5, {("", "", False)})
     assert cdm_engine.verify(tmp_path / "out", tmp_path / "instance").empty
+    run_in(tmp_path)
+    masked = read_rows(tmp_path / "out" / "share" / "rates.csv")
+    assert {row["person_days"] for row in masked if row["outcome"] == "NONE"} == {""}
+    run_in(tmp_path, {"min_cell_count": 0})
     pooled = cdm_engine.pool([tmp_path / "out" / "share"], tmp_path / "pooled", report=False)[
         "rates"
     ]

@@ -6,11 +6,14 @@ from cdm_engine.designs.design import Part
 from cdm_engine.instance.schema import Need, cdm
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step
+from cdm_engine.pipeline.templates import Value
 from cdm_engine.study.codes import Code
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 from cdm_engine.study.variables import BUILT_IN, PREGNANCY
 
+_CODES_IN_A_LINE = 20
+_FEW_STEMS = 100
 _MEDICINE_DATES, _VACCINE_DATES = (
     ("date_dispensing", "date_prescription"),
     ("vx_admin_date", "vx_record_date"),
@@ -50,12 +53,6 @@ def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: boo
     codes = [code for code in codes if (code.concept, code.tag) in wanted]
     is_searched = bool(study.variables or study.covid or code_sets)
     sources = list(_sources(study, site)) if is_searched else []
-    short = [
-        c
-        for c in codes
-        if c.match == "prefix" and len("".join(c.code.replace(".", "").split())) < 3
-    ]
-    by_table = "MEDICINES" in study.codes.tables
     concepts = {concept for _, concept, _ in code_sets}
     return own + Part(
         targets=[source.scan_step for source in sources]
@@ -71,15 +68,26 @@ def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: boo
             "event_columns": [
                 c.name for s in sources if s.name == "EVENTS" for c in s.need.columns
             ],
-            "with_short_codes": {
-                "MEDICINES" if by_table and code.vocabulary.upper() == "ATC" else "EVENTS"
-                for code in short
-            },
+            "stem_lengths": _stem_lengths(study, codes),
             "has_built_in": bool(concepts & (set(BUILT_IN) - {PREGNANCY})),
             "has_pregnancy_covariate": PREGNANCY in concepts,
             "has_tests": "covid_items" in {step.name for step in others.settings},
         },
     )
+
+
+def _stem_lengths(study: Study, codes: list[Code]) -> dict[str, list[int]]:
+    """See sql/macros/stems.sql."""
+    keys: dict[str, set[str]] = {"EVENTS": set(), "MEDICINES": set()}
+    for code in codes:
+        is_medicine = "MEDICINES" in study.codes.tables and code.vocabulary.upper() == "ATC"
+        keys["MEDICINES" if is_medicine else "EVENTS"].add(code.code.replace(".", "").replace(" ", "")[:6])
+    return {
+        table: sorted({len(key) for key in own})
+        if len({key[:3] for key in own}) > _FEW_STEMS or any(len(key) < 3 for key in own)
+        else []
+        for table, own in keys.items()
+    }
 
 
 def _sources(study: Study, site: Site) -> Iterator[Source]:
@@ -112,7 +120,7 @@ def _events(study: Study, site: Site) -> Need:
 
 def _variable_sets(study: Study) -> Part:
     """A variable has a code set for its plain concepts, and two for each pairing."""
-    code_sets, variable_sets = [], []
+    code_sets, variable_sets, horizons = [], [], []
     pairings: list[tuple[int, bool, int, int]] = []
     for variable in study.variables:
         if variable.kind != "covid" and not study.is_available(variable.name):
@@ -125,6 +133,8 @@ def _variable_sets(study: Study) -> Part:
         for role, concepts in groups:
             name = f"{f'pairing {role}' if role else variable.kind}: {variable.name}"
             code_sets += [(name, concept, tag) for concept in concepts for tag in variable.tags]
+            if (own := study.covariates.get(variable.name)) and variable.kind == "covariate" and not (own.is_permanent or role):
+                horizons.append((name, max(own.lookback_days, own.medicine_lookback_days)))
             variable_sets.append((name, variable.kind, variable.name, role))
     names = dict.fromkeys(("code_set", "kind", "variable_name"), "VARCHAR")
     days = dict.fromkeys(("first_day", "last_day"), "INTEGER")
@@ -135,6 +145,12 @@ def _variable_sets(study: Study) -> Part:
                 "the code sets of each variable. See variable_records for role_number.",
                 names | {"role_number": "INTEGER"},
                 variable_sets,
+            ),
+            settings_step(
+                "set_horizons",
+                "code sets whose records count for no more than so many days.",
+                {"code_set": "VARCHAR", "horizon_days": "INTEGER"},
+                horizons,
             ),
             settings_step(
                 "pairings",
@@ -154,11 +170,11 @@ def _code_settings(
     aliases = [*study.codes.vocabularies.items(), *site.vocabularies.items()]
     return [
         settings_step(
-            "codes",
+            "code_lines",
             "the code lists, for the concepts in use.",
-            dict.fromkeys(("concept", "vocabulary", "code", "tag"), "VARCHAR")
-            | {"is_prefix": "BOOLEAN"},
-            ((*code[:4], code.match == "prefix") for code in codes),
+            dict.fromkeys(("concept", "vocabulary", "tag"), "VARCHAR")
+            | {"is_prefix": "BOOLEAN", "code_list": "VARCHAR[]"},
+            _lines(codes),
         ),
         settings_step(
             "code_sets",
@@ -173,6 +189,17 @@ def _code_settings(
             sorted({(vocabulary, name) for vocabulary, names in aliases for name in names}),
         ),
     ]
+
+
+def _lines(codes: list[Code]) -> Iterator[tuple[Value, ...]]:
+    """Several codes to a row: a long list is then quicker to read, for people and for engines."""
+    alike: dict[tuple[str, str, str, bool], list[str]] = {}
+    for code in codes:
+        key = (code.concept, code.vocabulary, code.tag, code.match == "prefix")
+        alike.setdefault(key, []).append(code.code)
+    for key, own in alike.items():
+        for start in range(0, len(own), _CODES_IN_A_LINE):
+            yield (*key, tuple(own[start : start + _CODES_IN_A_LINE]))
 
 
 def _covariate_settings(study: Study) -> Step:

@@ -127,7 +127,9 @@ def _mark_ledger(
         column_marks = marks[part.view.table, part.view.column]
         # A cell in several ledgers is hidden if any of them hides it.
         earlier = column_marks[part.rows] % UNACCOUNTED
-        column_marks[part.rows] = np.maximum(earlier, by_cell[part.cells])
+        # A row that is blank, because it is not available, has nothing to hide.
+        has_value = tables[part.view.table].frame[part.view.column].notna().to_numpy()[part.rows]
+        column_marks[part.rows] = np.maximum(earlier, by_cell[part.cells] * has_value)
 
 
 def _shared(table: ResultTable, marks: AllMarks | None, masked: Masked, site: Site) -> pd.DataFrame:

@@ -1,41 +1,53 @@
 {#
-  A quick first test of a large table's codes: do the first three characters belong to a listed
-  code? A listed code that is shorter lets through all that share its first character.
+  A quick first test of a large table's codes, which lets through every code that can match and few
+  others. `stem_lengths[table]` are the lengths of the listed codes, counted up to six. For a short
+  list it is empty: the first three characters, as they are written, then say enough.
 #}
 {% macro stems(table) -%}
-{% set own %}
-{% if "MEDICINES" in study.codes.tables %}vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'{% else %}TRUE{% endif %}
-{% endset %}
 stems AS (
-    SELECT DISTINCT {{ stem("code_key") }} AS stem
+{% if stem_lengths[table] %}
+    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(LEFT(code_key, 6))) AS stem
+{% else %}
+    SELECT DISTINCT UPPER(LEFT(code_key, 3)) AS stem
+{% endif %}
     FROM code_keys
-    WHERE {{ own }}
-){% if table in with_short_codes %},
-
-initials AS (
-    SELECT DISTINCT UPPER(LEFT(code_key, 1)) AS initial_character
-    FROM code_keys
-    WHERE {{ own }} AND is_prefix AND LENGTH(code_key) < 3
-){% endif %}
+{% if "MEDICINES" in study.codes.tables %}
+    WHERE vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'
+{% endif %}
+)
 {%- endmacro %}
 
-{% macro stem(code) %}UPPER(LEFT({{ code }}, 3)){% endmacro %}
-
-{% macro join_stems(table="EVENTS") -%}
-LEFT JOIN stems
-    ON stemmed.stem = stems.stem
-{%- if table in with_short_codes +%}
-LEFT JOIN initials
-    ON LEFT(stemmed.stem, 1) = initials.initial_character
+{% macro stem(table, vocabulary, code) -%}
+{% if stem_lengths[table] -%}
+UPPER(CONCAT(LEFT({{ vocabulary }}, 1), REPLACE(REPLACE({{ code }}, '.', ''), ' ', ''))) AS stem
+{%- else -%}
+UPPER(LEFT({{ code }}, 3)) AS stem
 {%- endif %}
 {%- endmacro %}
 
-{% macro is_candidate(table="EVENTS") -%}
+{% macro join_stems(table) -%}
+{% for length in stem_lengths[table] -%}
+LEFT JOIN stems AS stems_{{ length }}
+    ON LEFT(stemmed.stem, {{ length + 1 }}) = stems_{{ length }}.stem{{ "\n" if not loop.last }}
+{%- else -%}
+LEFT JOIN stems
+    ON stemmed.stem = stems.stem
+{%- endfor %}
+{%- endmacro %}
+
+{% macro is_candidate(table) -%}
+{% if stem_lengths[table] -%}
+-- A vocabulary or code with odd padding says too little, so its record is kept.
+(
+{% for length in stem_lengths[table] %}
+    {{ "OR " if not loop.first }}stems_{{ length }}.stem IS NOT NULL
+{% endfor %}
+    OR stemmed.stem NOT BETWEEN '0' AND '[' OR STRLEN(stemmed.stem) > LENGTH(stemmed.stem)
+) AS is_candidate
+{%- else -%}
 -- A stem with a dot or any padding in it says too little, so its record is kept.
 (
     stems.stem IS NOT NULL OR stemmed.stem > '[' OR CONTAINS(stemmed.stem, '.') OR CONTAINS(stemmed.stem, ' ')
-{% if table in with_short_codes %}
-    OR initials.initial_character IS NOT NULL
-{% endif %}
 ) AS is_candidate
+{%- endif %}
 {%- endmacro %}

@@ -44,7 +44,7 @@ typed AS (
 stemmed AS (
     SELECT
         events.*,
-        {{ stem("events.event_code") }} AS stem
+        {{ stem("EVENTS", "events.event_record_vocabulary", "events.event_code") }}
     FROM {{ "typed" if by_length else "staged_events" }} AS events
 ),
 
@@ -56,9 +56,9 @@ marked AS (
 {% else %}
         FALSE AS is_stay,
 {% endif %}
-        {{ is_candidate() | indent(8) }}
+        {{ is_candidate("EVENTS") | indent(8) }}
     FROM stemmed
-    {{ join_stems() | indent(4) }}
+    {{ join_stems("EVENTS") | indent(4) }}
 {% if has_stays %}
     -- A stay of one day cannot move any date: what follows it starts on that same day.
     LEFT JOIN meanings

@@ -12,7 +12,7 @@ WITH {{ stems("MEDICINES") }},
 stemmed AS (
     SELECT
         *,
-        {{ stem("medicinal_product_atc_code") }} AS stem
+        {{ stem("MEDICINES", "'ATC'", "medicinal_product_atc_code") }}
     FROM staged_medicines
 ),
 

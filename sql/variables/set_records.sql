@@ -2,6 +2,9 @@
 -- Grain: one row per code_set and row of coded_records that matches it.
 -- Rule:  record_type is GVDN's patient type, from the record's meaning; 99 if that is unknown.
 --        Records with a meaning that the site excludes, no person or no date stay, to be counted.
+{% if study.covariates %}
+--        A covariate's record that is too old to hold on any day of the study is left out.
+{% endif %}
 {% if site.subpopulation %}
 --        Those with a meaning that the subpopulation cannot observe are not seen at all.
 {% endif %}
@@ -29,4 +32,12 @@ LEFT JOIN meanings
 ANTI JOIN unobserved_meanings
     ON coded.meaning = unobserved_meanings.meaning
 {% endif %}
+{% if study.covariates %}
+LEFT JOIN set_horizons
+    ON matched_codes.code_set = set_horizons.code_set
+WHERE
+    matched_codes.is_match
+    AND COALESCE(coded.record_date + set_horizons.horizon_days >= {{ study.start | literal }}, TRUE)
+{% else %}
 WHERE matched_codes.is_match
+{% endif %}

@@ -1,0 +1,54 @@
+"""The cvm preset on a million persons, with a code list as long as the network's."""
+
+import csv
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.bench import HERE, NEEDED, Bench, floor, ratio, show
+from benchmarks.measure import ENGINE, in_turn
+
+PERSONS = 1_000_000
+ROWS = 44_000
+COLUMNS = NEEDED | {
+    "EVENTS": NEEDED["EVENTS"] + ",meaning_of_event,origin_of_event",
+    "MEDICINES": "person_id,medicinal_product_atc_code,date_dispensing,date_prescription",
+    "VACCINES": "person_id,vx_admin_date,vx_record_date,vx_atc,vx_type,vx_dose,vx_manufacturer",
+    "PROCEDURES": "person_id,procedure_date,procedure_code,procedure_code_vocabulary",
+    "MEDICAL_OBSERVATIONS": "person_id,mo_date,mo_code,mo_source_value,mo_meaning",
+    "SURVEY_OBSERVATIONS": "person_id,so_date,so_source_value,so_unit",
+}
+
+
+def code_lists(bench: Bench) -> list[Path]:
+    """The files in CODE_LISTS; or else the starter lists, filled up with made-up SNOMED codes."""
+    if given := os.environ.get("CODE_LISTS"):
+        return [Path(name) for name in given.split(os.pathsep)]
+    starters = [HERE.parent / "codelists" / name for name in ("starter.csv", "pregnancy.csv")]
+    with starters[0].open(newline="") as stream:
+        concepts = sorted({row["concept"] for row in csv.DictReader(stream) if row["vocabulary"] != "ATC"})
+    lines = (f"{concepts[n % len(concepts)]},SNOMED,{100_000 + 19 * n}009\n" for n in range(ROWS))
+    (bench.folder / "long.csv").write_text("concept,vocabulary,code\n" + "".join(lines))
+    return [*starters, bench.folder / "long.csv"]
+
+
+def table(bench: Bench) -> Iterator[list[str]]:
+    instance = bench.instance(PERSONS)
+    preset = (HERE.parent / "studies" / "cvm.toml").read_text(encoding="utf-8")
+    sections = re.split(r"(?m)^(?=\[)", preset)
+    readiness = bench.folder / "cvm-readiness.toml"
+    readiness.write_text(
+        "".join(part for part in sections if not re.match(r"\[+(self_controlled|cohort)", part)),
+        encoding="utf-8",
+    )
+    options = ["--out", bench.out, "--no-report", "--memory-limit", "3GB"]
+    options += [word for path in code_lists(bench) for word in ("--codes", path)]
+    commands = {
+        "floor": floor(*(f"{instance / name}.csv:{own}" for name, own in COLUMNS.items())),
+        "readiness": [*ENGINE, "run", readiness, instance, *options],
+        "whole": [*ENGINE, "run", "cvm", instance, *options],
+    }
+    low, ready, whole = in_turn(commands, bench.rounds).values()
+    yield ["Persons", "Floor", "Readiness", "Times the floor", "With SCRI and cohorts", "Times the floor"]
+    yield [f"{PERSONS:,}", show(low), show(ready), ratio(ready, low), show(whole), ratio(whole, low)]
