@@ -27,7 +27,9 @@ def code_lists(bench: Bench) -> list[Path]:
         return [Path(name) for name in given.split(os.pathsep)]
     starters = [HERE.parent / "codelists" / name for name in ("starter.csv", "pregnancy.csv")]
     with starters[0].open(newline="") as stream:
-        concepts = sorted({row["concept"] for row in csv.DictReader(stream) if row["vocabulary"] != "ATC"})
+        concepts = sorted(
+            {row["concept"] for row in csv.DictReader(stream) if row["vocabulary"] != "ATC"}
+        )
     lines = (f"{concepts[n % len(concepts)]},SNOMED,{100_000 + 19 * n}009\n" for n in range(ROWS))
     (bench.folder / "long.csv").write_text("concept,vocabulary,code\n" + "".join(lines))
     return [*starters, bench.folder / "long.csv"]
@@ -50,5 +52,19 @@ def table(bench: Bench) -> Iterator[list[str]]:
         "whole": [*ENGINE, "run", "cvm", instance, *options],
     }
     low, ready, whole = in_turn(commands, bench.rounds).values()
-    yield ["Persons", "Floor", "Readiness", "Times the floor", "With SCRI and cohorts", "Times the floor"]
-    yield [f"{PERSONS:,}", show(low), show(ready), ratio(ready, low), show(whole), ratio(whole, low)]
+    yield [
+        "Persons",
+        "Floor",
+        "Readiness",
+        "Times the floor",
+        "With SCRI and cohorts",
+        "Times the floor",
+    ]
+    yield [
+        f"{PERSONS:,}",
+        show(low),
+        show(ready),
+        ratio(ready, low),
+        show(whole),
+        ratio(whole, low),
+    ]

@@ -1,16 +1,20 @@
 """The manual is held to the code, and what was stored as format 1 still opens."""
 
+import os
 import re
+import shlex
 import subprocess
 import sys
 import tomllib
 from typing import get_args, get_origin
 
 import pytest
+import typer
 from pydantic import BaseModel
 
 import cdm_engine
 from cdm_engine.checks.rules import rules
+from cdm_engine.cli.commands import app
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 from tests.support import ROOT, cell, documented_columns, section, write_instance
@@ -63,10 +67,38 @@ def test_the_python_example_runs(tmp_path):
     assert b"CV_MYO" in subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path)
 
 
+def test_the_tutorial_runs_as_it_is_written(tmp_path):
+    command = f'cdm-engine() {{ {shlex.quote(sys.executable)} -m cdm_engine "$@"; }}'
+    script = "\n".join(["set -e", command, *blocks("tutorial.md", "sh")])
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    output = subprocess.check_output(
+        ["bash", "-c", script], cwd=tmp_path, env=environment, text=True
+    )
+    assert "Sites: Simulated-1, Simulated-2" in output
+    assert "Verified" in output
+
+
+def test_every_command_in_the_manual_is_one_that_the_program_takes():
+    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
+    text = "".join(block for page in pages for block in blocks(page, "sh")).replace("\\\n", " ")
+    lines = re.findall(r"^cdm-engine (.*)", text, re.MULTILINE)
+    assert len(lines) > 40
+    for line in lines:
+        command, words = typer.main.get_command(app), shlex.split(line, comments=True)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        command.make_context(line, words)
+
+
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+                known = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+                assert anchor in known, (page.name, target, anchor)
 
 
 def test_format_1_still_opens(tmp_path):

@@ -174,7 +174,14 @@ def test_help_imports_nothing_heavy():
 
 def test_the_public_names():
     names = {"InputError", "__version__", "check", "demo", "diff", "explain", "init", "pool", "run"}
-    assert set(cdm_engine.__all__) == names | {"simulate", "sql", "verify"}
+    assert set(cdm_engine.__all__) == names | {
+        "simulate",
+        "sql",
+        "verify",
+        "bias",
+        "power",
+        "scri_study",
+    }
     assert all(
         callable(getattr(cdm_engine, name)) for name in set(cdm_engine.__all__) - {"__version__"}
     )

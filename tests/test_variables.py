@@ -405,3 +405,21 @@ def test_a_site_that_trusts_only_inpatient_diagnoses(tmp_path):
         events=events,
     )
     assert query(tmp_path, "FROM covid_episodes") == [("b", on(0), 2)]
+
+
+def test_what_has_no_patient_type_counts_in_the_combined_one(tmp_path):
+    instance = write_instance(tmp_path / "instance", [person(died=on(9))])
+    write_table(instance / "MEDICINES.csv", [medicine(on(0), "a", "A10AB01")])
+    codes = {"files": ["codes.csv"], "tables": TABLES[:2]}
+    write_study(
+        tmp_path,
+        CODES,
+        codes=codes,
+        events={"patient_types": True},
+        outcomes={"DEATH": {}, "INSULIN": {}},
+    )
+    rows = run_in(tmp_path)["rates"].query("period == 'all' and sex == 'all' and cases > 0")
+    assert rows[["outcome", "patient_type"]].to_numpy().tolist() == [
+        ["DEATH", "5"],
+        ["INSULIN", "5"],
+    ]

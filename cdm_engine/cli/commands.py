@@ -44,7 +44,7 @@ def options(
 
 @app.command()
 def demo(out: Out = Path("demo")) -> None:
-    """Simulate three sites, run a study at each and pool the results."""
+    """Simulate three sites, check one, run every preset and pool the results."""
     display.demo_summary(cdm_engine.demo(out, announce=print), out)
 
 

@@ -153,8 +153,7 @@ def pool_summary(tables: Frames, out: Path) -> None:
 
 def demo_summary(tables: Frames, out: Path) -> None:
     pool_summary(tables, out / "pooled")
-    for site in tables["sites"]["site"]:
-        print(f"{site + ':':<9} {out / site.lower() / 'results' / 'local' / 'report.html'}")
+    print(f"\nStart here: {out / 'index.html'}")
 
 
 def print_frame(frame: "pd.DataFrame") -> None:

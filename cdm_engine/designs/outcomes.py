@@ -66,7 +66,7 @@ def _case_settings(study: Study, site: Site, is_flat: bool) -> list[Step]:
     if site.inpatient_min_days is not None:
         types |= {"(long contact)": "2", "(short contact)": PATIENT_TYPES[site.short_contacts]}
     excluded = {meaning.lower() for meaning in site.excluded_meanings}
-    known = [*PATIENT_TYPES.values(), *[COMBINED] * is_flat]
+    known = [*PATIENT_TYPES.values(), COMBINED]
     if study.events.patient_types:
         feeds = [(kind, kind) for kind in (*PATIENT_TYPES.values(), UNKNOWN)]
         feeds += [(COMBINED, kind) for kind in known]

@@ -81,7 +81,9 @@ def _stem_lengths(study: Study, codes: list[Code]) -> dict[str, list[int]]:
     keys: dict[str, set[str]] = {"EVENTS": set(), "MEDICINES": set()}
     for code in codes:
         is_medicine = "MEDICINES" in study.codes.tables and code.vocabulary.upper() == "ATC"
-        keys["MEDICINES" if is_medicine else "EVENTS"].add(code.code.replace(".", "").replace(" ", "")[:6])
+        keys["MEDICINES" if is_medicine else "EVENTS"].add(
+            code.code.replace(".", "").replace(" ", "")[:6]
+        )
     return {
         table: sorted({len(key) for key in own})
         if len({key[:3] for key in own}) > _FEW_STEMS or any(len(key) < 3 for key in own)
@@ -133,7 +135,11 @@ def _variable_sets(study: Study) -> Part:
         for role, concepts in groups:
             name = f"{f'pairing {role}' if role else variable.kind}: {variable.name}"
             code_sets += [(name, concept, tag) for concept in concepts for tag in variable.tags]
-            if (own := study.covariates.get(variable.name)) and variable.kind == "covariate" and not (own.is_permanent or role):
+            if (
+                (own := study.covariates.get(variable.name))
+                and variable.kind == "covariate"
+                and not (own.is_permanent or role)
+            ):
                 horizons.append((name, max(own.lookback_days, own.medicine_lookback_days)))
             variable_sets.append((name, variable.kind, variable.name, role))
     names = dict.fromkeys(("code_set", "kind", "variable_name"), "VARCHAR")

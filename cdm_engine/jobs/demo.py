@@ -1,14 +1,16 @@
-"""The whole product at work on simulated data: three sites run a study, and it is pooled."""
+"""The whole product at work on simulated data: checks, every preset, and three sites pooled."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdm_engine.jobs import Place
+from cdm_engine.jobs.check import check
 from cdm_engine.jobs.pool import pool
 from cdm_engine.jobs.run import run
 from cdm_engine.jobs.simulate import simulate
 from cdm_engine.release.workspace import writing
+from cdm_engine.report.index import Entry, index_page
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,24 +19,48 @@ if TYPE_CHECKING:
 SITES = {
     "North": (160_000, "age_bands = [0, 20, 40, 60, 80]"),
     "South": (100_000, "age_bands = [0, 10, 20, 30, 40, 50, 60, 70, 80]\nround_to = 5"),
-    "West": (60_000, "min_cell_count = 0"),
+    "West": (60_000, 'min_cell_count = 0\ncountry = "IT"\ndates = { after_peak = 2020-05-11 }'),
 }
+ADMISSIONS = 5_000
 
 
 def demo(
     out: Place = "demo", *, announce: Callable[[str], None] = lambda _: None
 ) -> dict[str, "pd.DataFrame"]:
-    """Simulate three sites under `out`, run the gvdn preset at each, and pool the results into
-    `out`/pooled. Returns the pooled tables."""
+    """Simulate three sites and some hospitals under `out`, check one, run every preset, and pool the
+    gvdn results into `out`/pooled. `out`/index.html leads to each report. Returns the pooled tables."""
+    out, entries = Path(out), []
+
+    def run_at(name: str, preset: str, results: str) -> None:
+        announce(f"{name}: running the {preset} study")
+        folder = out / name.lower()
+        tables = run(preset, folder / "instance", folder / results, site=folder / "site.toml")
+        entries.append(Entry(preset, name, f"{name.lower()}/{results}", tables))
+
+    def settle(name: str, settings: str) -> None:
+        with writing(out):
+            path = out / name.lower() / "site.toml"
+            path.write_text(f'format = 1\nname = "{name}"\n{settings}\n')
+
     for seed, (name, (persons, settings)) in enumerate(SITES.items(), 1):
-        folder = Path(out) / name.lower()
         announce(f"{name}: simulating {persons:,} persons")
-        simulate(folder / "instance", persons, seed=seed, format="parquet" if seed == 2 else "csv")
-        with writing(folder):
-            (folder / "site.toml").write_text(f'format = 1\nname = "{name}"\n{settings}\n')
-        announce(f"{name}: running the gvdn study")
-        run("gvdn", folder / "instance", folder / "results", site=folder / "site.toml")
+        form = "parquet" if seed == 2 else "csv"
+        simulate(out / name.lower() / "instance", persons, seed=seed, format=form)
+        settle(name, settings)
+        run_at(name, "gvdn", "results")
+    announce("West: checking Levels 1 to 3")
+    west = out / "west"
+    tables = check(west / "instance", west / "checked", study="gvdn", site=west / "site.toml")
+    entries.insert(0, Entry("check", "West", "west/checked", tables))
+    run_at("West", "access", "access")
+    run_at("West", "cvm", "cvm")
+    announce(f"Hospitals: simulating {ADMISSIONS:,} patients")
+    simulate(out / "hospitals" / "instance", ADMISSIONS, line_list=True)
+    settle("Hospitals", "")
+    run_at("Hospitals", "covidrive", "results")
     announce("Pooling")
-    return pool(
-        [Path(out) / name.lower() / "results" / "share" for name in SITES], Path(out) / "pooled"
-    )
+    pooled = pool([out / name.lower() / "results" / "share" for name in SITES], out / "pooled")
+    with writing(out):
+        page = index_page([Entry("pool", ", ".join(SITES), "pooled", pooled), *entries])
+        (out / "index.html").write_bytes(page.encode())
+    return pooled

@@ -1,6 +1,7 @@
 -- set_records
 -- Grain: one row per code_set and row of coded_records that matches it.
 -- Rule:  record_type is GVDN's patient type, from the record's meaning; 99 if that is unknown.
+--        A record of another table than EVENTS has no type of its own, and counts in type 5.
 --        Records with a meaning that the site excludes, no person or no date stay, to be counted.
 {% if study.covariates %}
 --        A covariate's record that is too old to hold on any day of the study is left out.
@@ -20,7 +21,7 @@ SELECT
     coded.meaning,
     coded.origin,
     coded.records,
-    COALESCE(meanings.record_type, '99') AS record_type,
+    COALESCE(meanings.record_type, CASE WHEN coded.table_name = 'EVENTS' THEN '99' ELSE '5' END) AS record_type,
     COALESCE(meanings.is_excluded, FALSE) AS is_excluded
 FROM coded_records AS coded
 INNER JOIN matched_codes

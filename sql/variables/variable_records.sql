@@ -24,7 +24,7 @@ WITH found AS (
         concept AS code_key,
         CAST(NULL AS VARCHAR) AS meaning,
         1 AS records,
-        '99' AS record_type,
+        '5' AS record_type,
         FALSE AS is_excluded
     FROM built_in_records
 {% endif %}

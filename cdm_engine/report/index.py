@@ -1,0 +1,57 @@
+"""The demo's front page: each report, with a line from its own tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from cdm_engine.report import ratios
+from cdm_engine.report.numbers import count, interval, number, records
+from cdm_engine.report.page import render_page
+from cdm_engine.results import ALL
+
+_TITLES = {
+    "pool": "Three sites pooled",
+    "check": "Quality checks, Levels 1 to 3",
+    "gvdn": "GVDN: background rates, and observed versus expected",
+    "access": "ACCESS: background rates through the pandemic",
+    "cvm": "Covid-Vaccine-Monitor: readiness, self-controlled and cohort designs",
+    "covidrive": "COVIDRIVE: effectiveness by the test-negative design",
+}
+
+
+class Entry(NamedTuple):
+    job: str
+    site: str
+    folder: str
+    tables: Mapping[str, pd.DataFrame]
+
+
+def index_page(entries: Sequence[Entry]) -> str:
+    rows = [(entry, _TITLES[entry.job], _finding(entry.tables)) for entry in entries]
+    return render_page("index.html", rows=rows, specs={})
+
+
+def _finding(tables: Mapping[str, pd.DataFrame]) -> str:
+    if "checks" in tables:
+        found = tables["checks"]["status"].value_counts()
+        return ", ".join(
+            f"{found.get(status, 0):,} {status}" for status in ("fail", "warn", "pass")
+        )
+    if "observed_expected" in tables:
+        judged = ratios.judged(tables["observed_expected"])
+        rows = records(judged[judged["stands_out"]])
+        excesses = dict.fromkeys(f"{row['outcome']} after {row['profile']}" for row in rows)
+        return f"Stands out: {', '.join(excesses)}" if excesses else "No excess stands out"
+    if "estimates" in tables:
+        frame = tables["estimates"]
+        main = frame[
+            (frame["model"] == "main") & (frame["stratum"] == ALL) & frame["lower"].notna()
+        ]
+        for row in records(main[main["measure"] == "vaccine_effectiveness"][:1]):
+            return (
+                f"Effectiveness of {row['exposure']}: {number(row['estimate'])}% ({interval(row)})"
+            )
+        return f"{len(main):,} main estimates"
+    persons = count(tables["attrition"]["remaining"].iloc[-1])
+    return f"{tables['rates']['outcome'].nunique()} outcomes in {persons} persons"
