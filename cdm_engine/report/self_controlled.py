@@ -8,6 +8,7 @@ import altair as alt
 import pandas as pd
 
 from cdm_engine.designs.self_controlled.descriptions import ATTRITION, TIMING
+from cdm_engine.designs.self_controlled.estimates import UNADJUSTED
 from cdm_engine.designs.self_controlled.models import BINS, MAIN, Model, models
 from cdm_engine.report import charts
 from cdm_engine.report.estimates import shown
@@ -63,6 +64,7 @@ def _analysis(
         {
             "label": study.label_of(name),
             "windows": _windows(windows[name]),
+            "moved": _moved_by_adjustment(own),
             "attrition": records(attrition[name]),
             "estimates": list(_details(own, settings.is_detailed(name), study, specs)),
             "timing": _timing(timing.get(name), windows[name], settings.is_detailed(name)),
@@ -101,9 +103,13 @@ def _details(
         rows["stratum"] == ALL,
         rows["exposure"] == ALL,
     )
+    paired = rows[is_whole & rows["model"].isin((MAIN, UNADJUSTED))]
     for title, own in (
-        ("By brand and dose", rows[is_main & is_whole]),
-        ("Other models, any dose", rows[is_whole & is_any]),
+        (
+            "By brand and dose",
+            paired.iloc[paired.groupby("exposure", sort=False).ngroup().argsort(kind="stable")],
+        ),
+        ("Other models, any dose", rows[is_whole & is_any & (rows["model"] != UNADJUSTED)]),
         ("Subgroups, any dose", rows[is_main & is_any]),
     ):
         if (~(is_main & is_whole & is_any))[own.index].any():
@@ -111,6 +117,19 @@ def _details(
             for block in found["blocks"]:
                 block.update(title="", marks=block["marks"] if is_detailed else [])
             yield title, found
+
+
+def _moved_by_adjustment(rows: pd.DataFrame) -> list[str]:
+    """The exposures whose unadjusted ratio lies outside the adjusted interval."""
+    whole = records(rows[rows["stratum"] == ALL])
+    plain = {row["exposure"]: row["estimate"] for row in whole if row["model"] == UNADJUSTED}
+    return [
+        "any dose" if row["exposure"] == ALL else row["exposure"]
+        for row in whole
+        if row["model"] == MAIN
+        and plain.get(row["exposure"])
+        and not row["lower"] <= plain[row["exposure"]] <= (row["upper"] or math.inf)
+    ]
 
 
 def _windows(model: Model) -> str:

@@ -69,6 +69,7 @@ class SelfControlled(Section):
     calendar_days: Annotated[Days, AfterValidator(_period)] = 30
     by_outcome: dict[Text, OutcomeWindows] = {}
     subgroups: Annotated[list[Text], Field(max_length=50)] = []
+    subgroups_by_dose: Flag = True
     age_bands: AgeBands = [0, 20, 30, 40, 50, 60, 70, 80]
     sensitivity: Sensitivity = Field(default_factory=Sensitivity)
     detailed_outcomes: list[Text] | None = None

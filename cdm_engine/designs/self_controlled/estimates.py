@@ -26,6 +26,9 @@ NO_RISK_TIME = "not estimable: the cases have no time in a risk window"
 NO_EVENTS = "not estimable: no event in this risk window or in its cases' control time"
 CONFOUNDED = "not estimable: the exposure cannot be told apart from calendar time"
 TOO_LITTLE = "not estimable: no case compares this risk window with control time"
+EMPTY_RISK = "no event in the risk window"
+EMPTY_CONTROL = "no event in control time"
+TOO_FEW = "too few events for a finite estimate"
 NOT_CONVERGED = "not estimable: the fit did not converge"
 
 
@@ -96,7 +99,9 @@ def estimates(tables: Tables, study: Study) -> Iterator[Estimate]:
         if model.calendar_days:
             yield from _rows(row._replace(model=UNADJUSTED), series.unadjusted(), exposures, True)
         in_stratum, cases = members.get(number, (NOTHING, NOTHING))
-        by_dose = exposures if sections[model.analysis].is_detailed(model.outcome) else {}
+        section = sections[model.analysis]
+        is_split = section.subgroups_by_dose and section.is_detailed(model.outcome)
+        by_dose = exposures if is_split else {}
         for place, stratum in _own(all_strata, model):
             row = row._replace(stratum=stratum.label)
             if _is_available(stratum.subgroup, study):
@@ -167,10 +172,11 @@ def _with_ratio(row: Estimate, ratio: Ratio) -> Estimate:
     if ratio.status == "not_converged":
         return row._replace(note=NOT_CONVERGED)
     if ratio.status == "zero":
-        why = "no finite estimate" if _count(row.cases) else "no event in the risk window"
-        return row._replace(estimate=0.0, lower=0.0, upper=upper, note=f"{why}: upper limit only")
+        estimate, why = (math.nan, TOO_FEW) if _count(row.cases) else (0.0, EMPTY_RISK)
+        note = f"{why}: upper limit only"
+        return row._replace(estimate=estimate, lower=0.0, upper=upper, note=note)
     if ratio.status == "infinite":
-        why = "no finite estimate" if _count(row.reference_cases) else "no event in control time"
+        why = TOO_FEW if _count(row.reference_cases) else EMPTY_CONTROL
         return row._replace(lower=lower, note=f"{why}: lower limit only")
     return row._replace(
         estimate=math.exp(ratio.log_estimate),
