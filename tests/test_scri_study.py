@@ -5,7 +5,7 @@ import pytest
 
 import cdm_engine
 from cdm_engine.designs.self_controlled.estimates import Series, cells_by_model
-from cdm_engine.designs.self_controlled.models import main_model
+from cdm_engine.designs.self_controlled.models import DESIGNS, main_model
 from cdm_engine.jobs.scri_study import cells_of
 from cdm_engine.simulation import case_series
 from cdm_engine.stats.conditional_poisson import rate_ratios
@@ -47,6 +47,48 @@ def test_deaths_that_prevent_dose_2_raise_no_false_signal():
     assert len(ratios) == 2
     for ratio in ratios.values():
         assert abs(ratio.log_estimate) < 3 * ratio.se < 0.2
+
+
+def counted_day_by_day(model, event, first, second):
+    """{(dose or 0 for control time, period): [days, events]}, straight from the manual."""
+    length = (case_series.END - case_series.START).days + 1
+    doses = [day for day in (first, second) if day < length]
+    if not doses:
+        return {}
+    anchor = doses[-1] if model.design == "scri_after" else first
+    found = {}
+    for day in range(length):
+        given = [dose for dose in doses if dose <= day]
+        if given and day - given[-1] <= model.risk_last_day:
+            level = len(given) if day - given[-1] >= model.risk_first_day else None
+        elif model.design == "sccs":
+            level = None if any(0 < dose - day <= model.buffer_days for dose in doses) else 0
+        else:
+            level = 0 if model.control_first_day <= day - anchor <= model.control_last_day else None
+        if level is not None:
+            counts = found.setdefault((level, day // model.calendar_days), [0, 0])
+            counts[0] += 1
+            counts[1] += day == event
+    return found if any(events for _, events in found.values()) else {}
+
+
+def test_random_cases_have_the_days_of_a_day_by_day_count():
+    events, doses = case_series.draw(np.random.default_rng(2), 150, case_series.Scenario(3, 120))
+    sections = [
+        SelfControlled(),
+        SelfControlled(risk=(0, 60), control=(-200, -1), control_after=(10, 300), calendar_days=7),
+        SelfControlled(risk=(5, 9), control=(20, 70), calendar_days=100),
+    ]
+    models = [main_model(s, case_series.OUTCOME, case_series.START, d) for s in sections for d in DESIGNS]  # fmt: skip
+    cells = cells_by_model(cells_of(models, case_series.tables(events, doses)))
+    for number, model in enumerate(models):
+        found = [{} for _ in events]
+        for case, _, level, period, days, count in cells[number].T.tolist():
+            counts = found[case - 1].setdefault((level, period), [0, 0])
+            counts[0] += days
+            counts[1] += count
+        assert any(found)
+        assert found == [counted_day_by_day(model, *days) for days in zip(events, *doses, strict=True)]  # fmt: skip
 
 
 def test_the_command_writes_a_row_per_scenario_and_design(tmp_path):

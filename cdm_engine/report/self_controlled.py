@@ -104,14 +104,15 @@ def _details(
         rows["exposure"] == ALL,
     )
     paired = rows[is_whole & rows["model"].isin((MAIN, UNADJUSTED))]
-    for title, own in (
-        (
-            "By brand and dose",
-            paired.iloc[paired.groupby("exposure", sort=False).ngroup().argsort(kind="stable")],
-        ),
-        ("Other models, any dose", rows[is_whole & is_any & (rows["model"] != UNADJUSTED)]),
-        ("Subgroups, any dose", rows[is_main & is_any]),
-    ):
+    paired = paired.iloc[paired.groupby("exposure", sort=False).ngroup().argsort(kind="stable")]
+    groups = {"Estimates": pd.concat([paired, rows[~is_whole]])}
+    if is_detailed:
+        groups = {
+            "By brand and dose": paired,
+            "Other models, any dose": rows[is_whole & is_any & (rows["model"] != UNADJUSTED)],
+            "Subgroups, any dose": rows[is_main & is_any],
+        }
+    for title, own in groups.items():
         if (~(is_main & is_whole & is_any))[own.index].any():
             found = shown(own, study, specs)
             for block in found["blocks"]:
