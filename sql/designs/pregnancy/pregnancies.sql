@@ -3,7 +3,7 @@
 {% set streams = ["prompt", "conceptset", "itemset", "eurocat"] %}
 {% macro yes_no(condition) %}CASE {{ condition }} WHEN TRUE THEN 'yes' WHEN FALSE THEN 'no' END{% endmacro %}
 {% macro stated(text) -%}
-CASE WHEN LOWER({{ text }}) IN ('1', 'yes', 'true') THEN TRUE WHEN LOWER({{ text }}) IN ('0', 'no', 'false') THEN FALSE END
+CASE LOWER(LEFT({{ text }}, 1)) WHEN '1' THEN TRUE WHEN 'y' THEN TRUE WHEN '0' THEN FALSE WHEN 'n' THEN FALSE END
 {%- endmacro %}
 -- pregnancies
 -- Grain: one row per pregnancy_id, in all the years of the data. One woman's never share a day.
@@ -29,10 +29,12 @@ kept AS (
         end_date,
         type_of_end,
         quality,
-        COALESCE({{ stated("imputed_start_of_pregnancy") }}, quality IN (2, 4))
-            AS is_start_imputed,
-        COALESCE({{ stated("imputed_end_of_pregnancy") }}, quality IN (3, 4))
-            AS is_end_imputed,
+{% for date, qualities in [("start", "2, 4"), ("end", "3, 4")] %}
+        COALESCE(
+            {{ stated("imputed_%s_of_pregnancy" % date) }},
+            quality IN ({{ qualities }})
+        ) AS is_{{ date }}_imputed,
+{% endfor %}
         meaning_start_date AS start_meaning,
         meaning_end_date AS end_meaning,
 {% for stream in streams %}

@@ -19,12 +19,12 @@ bands AS (
 
 sums AS (
     SELECT
-        outcome,
-        COALESCE(period, 'all') AS period,
-        COALESCE(age_band, 'all') AS age_band,
-        CAST(SUM(pregnancies) AS BIGINT) AS pregnancies,
-        CAST(SUM(cases) AS BIGINT) AS cases,
-        CAST(SUM(person_days) AS BIGINT) AS person_days
+        strata.outcome,
+        COALESCE(strata.period, 'all') AS period,
+        COALESCE(strata.age_band, 'all') AS age_band,
+        CAST(SUM(strata.pregnancies) AS BIGINT) AS pregnancies,
+        CAST(SUM(strata.cases) AS BIGINT) AS cases,
+        CAST(SUM(strata.person_days) AS BIGINT) AS person_days
     FROM pregnancy_strata AS strata
     GROUP BY GROUPING SETS (
         (strata.outcome, strata.period, strata.age_band),

@@ -32,8 +32,7 @@ children AS (
         )) AS INTEGER) AS mother_year,
         {{ bits("mother", "person_id") }} AS bits
     FROM lives
-    ANTI JOIN simulated_person_relationships USING (person_id)
-    WHERE birth_date >= DATE '2013-01-01'
+    WHERE birth_date >= DATE '2013-01-01' AND person_id NOT IN (SELECT person_id FROM simulated_person_relationships)
 ),
 
 places AS (

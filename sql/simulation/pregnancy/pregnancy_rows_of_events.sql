@@ -40,12 +40,13 @@ WITH records AS (
 )
 
 SELECT
-    person_id,
+    lives.person_id,
     {{ cdm_date("record_date") }} AS start_date_record,
     code AS event_code,
     CASE WHEN code LIKE 'Z3A%' THEN 'ICD10CM' ELSE 'ICD10' END AS event_record_vocabulary,
     meaning AS meaning_of_event,
     'DIAGNOSES' AS origin_of_event
 FROM records
-INNER JOIN lives USING (person_id)
+INNER JOIN lives
+    ON records.person_id = lives.person_id
 WHERE {{ is_observed("record_date") }}
