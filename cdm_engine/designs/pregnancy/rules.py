@@ -74,8 +74,8 @@ def separation_rules(site: PregnancySite) -> Step:
     ]
     return table(
         "pregnancy_separation_rules",
-        "when a record is of another pregnancy than the principal record. At most one row "
-        "applies to a pair. Quality: 1 green, 2 yellow, 3 blue, 4 red. NULL: any ending, no limit.",
+        "when a record is of another pregnancy than the principal record. "
+        "Quality: 1 green, 2 yellow, 3 blue, 4 red. NULL: any ending, no limit.",
         {name: str if name.endswith("ending") else int for name in Separation._fields},
         rows,
     )

@@ -1,84 +1,121 @@
-{% set carried = ["person_id", "run_start_date", "record_number", "quality", "ending", "record_date", "end_date"] %}
-{% set run = "PARTITION BY person_id, run_start_date" %}
+{% set keeps_green = not site.pregnancy.blue_replaces_green_start %}
+{% macro list_of(names) -%}
+LIST({
+{% for name in names.split() %}
+    '{{ name }}': {{ name }}{{ "," if not loop.last }}
+{% endfor %}
+})
+{%- endmacro %}
 -- pregnancy_members
 -- Grain: one row per person_id and record_number, with the principal record of its pregnancy.
--- Rule:  the surest open record is the principal. Each other one, in order, joins it unless they
---        are over 280 days apart, share no day, or pregnancy_separation_rules parts them. Those
---        left open go round again. Records are compared with the principal only.
---        A blue record that joins gives the principal its start{{ "" if site.pregnancy.blue_replaces_green_start else " (unless that is green)" }}, and later ones are compared
+-- Rule:  the surest waiting record is the principal (a). Each other one (b), in order, joins it
+--        unless they are over 280 days apart, share no day, or pregnancy_separation_rules parts
+--        them. Those left go round again. Records are compared with the principal only.
+--        A blue record that joins gives the principal its start{{ " (unless that is green)" if keeps_green }}, and later ones are compared
 --        with the new start. So a round stops at such a record, and the next goes on after it.
-WITH RECURSIVE rounds AS (
+--        A run's records travel as one list, since Spark allows no window in a recursion. The
+--        least of a list is the record with the lowest number.
+WITH RECURSIVE rule_lists AS (
     SELECT
-{% for column in carried %}
-        {{ column }},
-{% endfor %}
-        start_date,
-        0 AS compared_up_to,
-        -- 0 while the record is open.
-        0 AS principal_number
+        principal_quality,
+        {{ list_of(
+            "principal_ending quality ending end_after_end record_after_end record_before_end and_start_before_end "
+            "record_before_start start_after_record record_after_record record_before_record"
+        ) | indent(8) }} AS rules
+    FROM pregnancy_separation_rules
+    GROUP BY principal_quality
+),
+
+runs AS (
+    SELECT
+        person_id,
+        {{ list_of("record_number quality ending record_date start_date end_date") | indent(8) }} AS waiting
     FROM pregnancy_ranked_records
+    GROUP BY person_id, run_start_date
+),
+
+-- The linter takes a record's fields for a table's.
+-- noqa: disable=RF01,RF02,RF03
+rounds AS (
+    SELECT
+        person_id,
+        waiting,
+        CAST(NULL AS DATE) AS moved_start_date,
+        0 AS compared_up_to,
+        0 AS principal_number,
+        CAST(NULL AS INTEGER[]) AS settled
+    FROM runs
 
     UNION ALL
 
     SELECT
-{% for column in carried %}
-        {{ column }},
-{% endfor %}
-        CASE WHEN record_number = a_record_number THEN COALESCE(new_start_date, start_date) ELSE start_date END AS start_date,
-        COALESCE(stop_number, 0) AS compared_up_to,
-        CASE
-            WHEN record_number = a_record_number AND stop_number IS NULL THEN a_record_number
-            WHEN joins AND record_number <= COALESCE(stop_number, record_number) THEN a_record_number
-            ELSE 0
-        END AS principal_number
+        person_id,
+        LIST_FILTER(waiting, LAMBDA b: NOT LIST_CONTAINS(settled, b.record_number)) AS waiting,
+        blue.start_date AS moved_start_date,
+        COALESCE(blue.record_number, 0) AS compared_up_to,
+        a.record_number AS principal_number,
+        settled
     FROM (
+        -- The principal waits until a round runs to its end.
         SELECT
             *,
-            MIN(CASE WHEN joins AND moves_start THEN record_number END) OVER ({{ run }}) AS stop_number,
-            MIN_BY(start_date, CASE WHEN joins AND moves_start THEN record_number END)
-                OVER ({{ run }}) AS new_start_date
+            CASE
+                WHEN blue.record_number IS NULL THEN LIST_CONCAT([a.record_number], joiner_numbers)
+                ELSE LIST_FILTER(joiner_numbers, LAMBDA n: n <= blue.record_number)
+            END AS settled
         FROM (
             SELECT
-                b.*,
-                b.quality = 3 AND b.start_date <> b.a_start_date{{ "" if site.pregnancy.blue_replaces_green_start else " AND b.a_quality <> 1" }} AS moves_start,
-                b.record_number > GREATEST(b.a_record_number, b.compared_up_to) AND NOT COALESCE(
-                    ABS(DATE_DIFF('day', b.a_record_date, b.record_date)) > 280
-                    OR b.a_start_date > b.end_date
-                    OR b.a_end_date < b.start_date
-                    OR b.end_date > b.a_end_date + rules.end_after_end
-                    OR b.record_date > b.a_end_date + rules.record_after_end
-                    OR (
-                        b.record_date < b.a_end_date - rules.record_before_end
-                        AND COALESCE(b.start_date < b.a_end_date - rules.and_start_before_end, TRUE)
-                    )
-                    OR b.record_date < b.a_start_date - rules.record_before_start
-                    OR b.start_date > b.a_record_date + rules.start_after_record
-                    OR b.record_date > b.a_record_date + rules.record_after_record
-                    OR b.record_date < b.a_record_date - rules.record_before_record,
-                    FALSE
-                ) AS joins
+                person_id,
+                waiting,
+                a,
+                LIST_TRANSFORM(joiners, LAMBDA b: b.record_number) AS joiner_numbers,
+                LIST_MIN(LIST_FILTER(joiners, LAMBDA b: b.quality = 3 AND b.start_date <> a_start_date{{ " AND a.quality <> 1" if keeps_green }})) AS blue
             FROM (
-                -- Each open record, beside its principal (a_).
                 SELECT
-                    *,
-{% for column in carried[2:] + ["start_date"] %}
-                    FIRST_VALUE({{ column }}) OVER ({{ run }} ORDER BY record_number) AS a_{{ column }}{{ "," if not loop.last }}
-{% endfor %}
-                FROM rounds
-                WHERE principal_number = 0
-            ) AS b
-            LEFT JOIN pregnancy_separation_rules AS rules
-                ON b.a_quality = rules.principal_quality
-                AND b.quality = rules.quality
-                AND b.a_ending = COALESCE(rules.principal_ending, b.a_ending)
-                AND b.ending = COALESCE(rules.ending, b.ending)
-        ) AS compared
-    ) AS stopped
+                    person_id,
+                    waiting,
+                    a,
+                    a_start_date,
+                    LIST_FILTER(waiting, LAMBDA b: (
+                        b.record_number > GREATEST(a.record_number, compared_up_to)
+                        AND ABS(DATE_DIFF('day', a.record_date, b.record_date)) <= 280
+                        AND a_start_date <= b.end_date AND a.end_date >= b.start_date
+                        AND ARRAY_LENGTH(LIST_FILTER(rules, LAMBDA r: (
+                            r.quality = b.quality
+                            AND COALESCE(r.principal_ending = a.ending, TRUE)
+                            AND COALESCE(r.ending = b.ending, TRUE)
+                            AND (
+                                b.end_date > a.end_date + r.end_after_end
+                                OR b.record_date > a.end_date + r.record_after_end
+                                OR (
+                                    b.record_date < a.end_date - r.record_before_end
+                                    AND COALESCE(b.start_date < a.end_date - r.and_start_before_end, TRUE)
+                                )
+                                OR b.record_date < a_start_date - r.record_before_start
+                                OR b.start_date > a.record_date + r.start_after_record
+                                OR b.record_date > a.record_date + r.record_after_record
+                                OR b.record_date < a.record_date - r.record_before_record
+                            )
+                        ))) = 0
+                    )) AS joiners
+                FROM (
+                    SELECT
+                        *,
+                        LIST_MIN(waiting) AS a,
+                        COALESCE(moved_start_date, LIST_MIN(waiting).start_date) AS a_start_date
+                    FROM rounds
+                ) AS opened
+                -- Every quality has rules. A run with no record left has no principal, and so ends.
+                INNER JOIN rule_lists
+                    ON a.quality = rule_lists.principal_quality
+            ) AS compared
+        ) AS stopped
+    ) AS closed
 )
 
 SELECT
     person_id,
-    record_number,
+    UNNEST(settled) AS record_number,
     principal_number
 FROM rounds
 WHERE principal_number > 0
