@@ -40,6 +40,8 @@ WHERE person_id = {{ id }} AND unit = 'records'
 UNION ALL
 
 SELECT 42, 'pregnancy outcome', cases.case_date, NULL, CONCAT(cases.outcome, CASE
+    WHEN cases.outcome IN (SELECT outcome FROM pregnancy_rate_counts WHERE NOT is_available)
+        THEN ': not counted, as the site cannot observe this outcome in full'
     WHEN followed.person_id IS NULL THEN ': not counted, as this is no followed day of a woman'
     WHEN cases.case_date >= {{ birthday("followed.birth_date", study.pregnancy.max_age + 1) | indent(8) }}
         THEN ': not counted, as she is too old by then'

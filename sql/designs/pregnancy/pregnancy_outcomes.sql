@@ -29,7 +29,7 @@ known_types AS (
     SELECT type_of_pregnancy_end AS type_of_end FROM pregnancies
 {% if not own.supplied %}
     -- The anomaly register alone shows too few of any type.
-    WHERE "PROMPT" = 'yes' OR "CONCEPTSET" = 'yes'
+    WHERE nature_of_principal_record <> 'EUROCAT'
 {% if own.surveys %}
     UNION
     SELECT type_of_end FROM pregnancy_survey_records
