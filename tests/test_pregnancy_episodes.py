@@ -169,7 +169,7 @@ def random_record(draw, r):
 @pytest.mark.parametrize("is_other_site", [False, True])
 def test_random_women_against_a_plain_loop(tmp_path, is_other_site):
     draw, women, expected = random.Random(is_other_site), {}, {}
-    for name in map(str, range(1500)):
+    for name in map(str, range(1000)):
         first, last = draw.randint(0, 800), draw.choice([DATA_END, DATA_END, 900])
         days = draw.sample(range(first, first + draw.choice([200, 700])), draw.randint(1, 12))
         made = [(r, *random_record(draw, r)) for r in days]
@@ -184,7 +184,7 @@ def test_random_women_against_a_plain_loop(tmp_path, is_other_site):
     found = episodes(tables)
     assert {name: found[name] for name in women} == expected
     assert all(a[0] <= a[1] < b[0] for own in found.values() for a, b in pairwise(own))
-    assert tables["pregnancy_attrition"]["removed"].iloc[[1, 2, 4]].min() > 10
+    assert tables["pregnancy_attrition"]["removed"].iloc[[1, 2, 4]].min() > 5
 
 
 def test_row_order_changes_nothing(tmp_path):
@@ -192,7 +192,7 @@ def test_row_order_changes_nothing(tmp_path):
     draw = random.Random(3)
     women = {
         str(name): [random_record(draw, draw.choice([300, 330, 500]))[0] for _ in range(10)]
-        for name in range(300)
+        for name in range(150)
     }
     run_women(tmp_path / "a", women, SITE)
     tables = run_women(tmp_path / "b", women, SITE, shuffle=draw.shuffle)

@@ -173,11 +173,13 @@ def test_what_the_site_cannot_observe_is_not_a_zero(followed):
             assert (row["cases"] == "") == (row["outcome"] in absent)
 
 
-def test_codes_of_a_vocabulary_that_the_site_lacks_show_nothing(tmp_path):
-    tables = run_women(tmp_path, {"a": [code("X", 0, vocabulary="READ")]})
+@pytest.mark.parametrize(
+    "records, found", [([child(0), code("X", 0, vocabulary="READ")], 1), ([code("X", 0)], 0)]
+)
+def test_no_outcome_without_a_listed_vocabulary_or_without_pregnancies(tmp_path, records, found):
+    tables = run_women(tmp_path, {"a": records})
     assert set(tables["pregnancy_rates"]["note"]) == {"not available"}
-    assert warned(tables, "no_pregnancies") == {"": 0}
-    assert tables["pregnancies"].empty
+    assert len(tables["pregnancies"]) == found == 1 - len(warned(tables, "no_pregnancies"))
 
 
 def test_small_counts_are_masked_and_verify_agrees(followed):
@@ -238,7 +240,7 @@ def test_a_supplied_table_takes_the_place_of_the_algorithm(tmp_path):
             for who, start, end, kind, quality in rows
         ],
     )
-    tables = run_in(tmp_path, site, report=True)
+    tables = run_in(tmp_path, site)
     assert episodes(tables) == {
         "a": [(0, 250, "LB", 1)],
         "b": [(0, 70, "ECT-MOL", 2), (71, 141, "UNK", 4)],

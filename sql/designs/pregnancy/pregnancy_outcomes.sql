@@ -7,7 +7,8 @@
 --        - a length, if any live birth has a recorded start;
 --        - a death, if any person has one; EUROCAT, if it names a mother;
 --        - anything of a child, only if children are linked to mothers as well.
---        Evidence for one type of end needs that type too. The site can rule an outcome out.
+--        Evidence for one type of end needs that type too. The site can rule an outcome out, and
+--        one that shows no pregnancy at all has none.
 -- View:  a few look-ups.
 WITH used_vocabularies AS (
     SELECT DISTINCT vocabulary_key FROM coded_records
@@ -53,9 +54,11 @@ facts AS (
 {% else %}
         FALSE AS has_register,
 {% endif %}
-        COUNT(*) > 0 AS has_lengths
+        COUNT(*) > 0 AS has_pregnancies,
+        COUNT(*) FILTER (
+            WHERE pregnancies.type_of_pregnancy_end = 'LB' AND COALESCE(pregnancies.imputed_start_of_pregnancy, 'no') = 'no'
+        ) > 0 AS has_lengths
     FROM pregnancies
-    WHERE pregnancies.type_of_pregnancy_end = 'LB' AND COALESCE(pregnancies.imputed_start_of_pregnancy, 'no') = 'no'
 ),
 
 types AS (
@@ -67,6 +70,7 @@ SELECT
     rules.is_dated_at_end,
     BOOL_OR(
         rules.is_recorded
+        AND facts.has_pregnancies
         AND (rules.only_type IS NULL OR types.type_of_end IS NOT NULL)
         AND CASE rules.source
             WHEN 'type' THEN types.type_of_end IS NOT NULL
