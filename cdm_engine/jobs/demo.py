@@ -27,8 +27,8 @@ ADMISSIONS = 5_000
 def demo(
     out: Place = "demo", *, announce: Callable[[str], None] = lambda _: None
 ) -> dict[str, "pd.DataFrame"]:
-    """Simulate three sites and some hospitals under `out`, check one, run every preset, and pool the
-    gvdn results into `out`/pooled. `out`/index.html leads to each report. Returns the pooled tables."""
+    """Simulate three sites and some hospitals under `out`, check one, run every preset, and pool
+    the gvdn results. `out`/index.html leads to each report. Returns the pooled tables."""
     out, entries = Path(out), []
 
     def run_at(name: str, preset: str, results: str) -> None:
