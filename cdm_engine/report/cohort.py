@@ -71,6 +71,7 @@ def _analysis(
     def results(outcomes: list[str]) -> dict[str, Any]:
         chosen = rows[rows["outcome"].isin(outcomes)]
         is_difference = chosen["measure"] == "risk_difference"
+        parts = chosen[chosen["stratum"] != ALL]
         curves = {name: _points(own["curves"], name, one) for name in outcomes}
         return {
             "has_any": bool(outcomes),
@@ -80,7 +81,8 @@ def _analysis(
             "ratios": estimates.shown(
                 chosen[~is_difference & (chosen["stratum"] == ALL)], study, specs
             ),
-            "subgroups": estimates.shown(chosen[chosen["stratum"] != ALL], study, specs),
+            "subgroups": estimates.shown(parts[parts["estimate"].notna()], study, specs),
+            "blank_subgroups": records(parts[parts["estimate"].isna()]),
         }
 
     return {
