@@ -6,6 +6,8 @@ from datetime import date, timedelta
 import pytest
 
 import cdm_engine
+from cdm_engine.report.self_controlled import section
+from cdm_engine.study.protocol import load_protocol
 from tests.support import (
     cell,
     documented_columns,
@@ -321,6 +323,14 @@ def test_nothing_to_estimate_gives_a_reason(simple, analysis, outcome, reason):
         row = estimate(simple[1], analysis=analysis, outcome=outcome, exposure=exposure)
         assert row["note"].startswith("not estimable") and reason in row["note"]
         assert all(math.isnan(row[name]) for name in ("estimate", "lower", "upper", "se"))
+
+
+def test_the_report_names_a_brand_that_stands_alone(simple):
+    tables = dict(simple[1])
+    tables["estimates"] = tables["estimates"].query("exposure != 'all'").assign(lower=1.0)
+    study = load_protocol(simple[0] / "study.toml").study
+    [outcome] = section(study, tables, False, {})["analyses"][1]["outcomes"]
+    assert [title for title, _ in outcome["estimates"]] == ["By brand and dose: BNT1"]
 
 
 def test_pool_combines_the_estimates(simple, tmp_path):

@@ -114,8 +114,11 @@ def _details(
         }
     for title, own in groups.items():
         if (~(is_main & is_whole & is_any))[own.index].any():
-            found = shown(own, study, specs)
+            found = shown(own.assign(outcome=""), study, specs)
             for block in found["blocks"]:
+                # The block's own title names what its rows have in common, such as one brand.
+                common = [word for word in block["title"].split(", ") if word not in ("", ALL)]
+                title += f": {', '.join(common)}" if common else ""
                 block.update(title="", marks=block["marks"] if is_detailed else [])
             yield title, found
 
