@@ -1,4 +1,3 @@
-{% import "checks/level3/_kinds.sql" as kinds with context %}
 -- level3_use_counts
 -- Grain: one row per table, subject, meaning, period, sex and age_band that has a record, for each
 --        of level3_splits, with totals ('all') over sex.
@@ -13,47 +12,64 @@ WITH labels AS (
     FROM level3_volumes
 ),
 
-bands AS (
+cells AS (
+    SELECT DISTINCT
+        table_name,
+        subject,
+        meaning,
+        record_year,
+        age_band
+    FROM level3_uses
+),
+
+-- The rows of the result that each cell counts towards.
+targets AS (
     SELECT
-        ages.age,
-        age_bands.age_band
-    FROM (SELECT DISTINCT age FROM level3_uses) AS ages
-    {{ kinds.with_band("ages.age") | indent(4) }}
+        cells.*,
+        CASE
+            WHEN splits.code_length IS NULL THEN cells.subject
+            WHEN splits.code_length = 0 THEN 'all'
+            ELSE LEFT(cells.subject, splits.code_length)
+        END AS subject_group,
+        CASE WHEN splits.split IN ('meaning', 'year and meaning') THEN labels.label ELSE 'all' END AS meaning_group,
+        CASE WHEN STARTS_WITH(splits.split, 'year') THEN CAST(cells.record_year AS VARCHAR) ELSE 'all' END AS period,
+        CASE WHEN splits.split IN ('age', 'year and age') THEN cells.age_band ELSE 'all' END AS age_group
+    FROM cells
+    INNER JOIN labels
+        ON cells.table_name = labels.table_name
+        AND cells.meaning = labels.meaning
+    INNER JOIN level3_splits AS splits
+        ON cells.table_name = splits.table_name
+    WHERE LENGTH(cells.subject) >= COALESCE(splits.code_length, 0)
+),
+
+-- One number for a row, so that the many persons need not carry its texts.
+numbered AS (
+    SELECT
+        *,
+        DENSE_RANK() OVER (ORDER BY table_name, subject_group, meaning_group, period, age_group) AS group_number
+    FROM targets
 ),
 
 by_person AS (
     SELECT
-        uses.table_name,
+        numbered.group_number,
         uses.person_id,
         uses.sex,
-        CASE
-            WHEN splits.code_length IS NULL THEN uses.subject
-            WHEN splits.code_length = 0 THEN 'all'
-            ELSE LEFT(uses.subject, splits.code_length)
-        END AS subject_group,
-        CASE WHEN splits.split IN ('meaning', 'year and meaning') THEN labels.label ELSE 'all' END AS meaning_group,
-        CASE WHEN splits.split IN ('year', 'year and meaning', 'year and age') THEN uses.record_year END AS period_year,
-        CASE WHEN splits.split IN ('age', 'year and age') THEN bands.age_band ELSE 'all' END AS age_group,
         SUM(uses.records) AS own_records
     FROM level3_uses AS uses
-    INNER JOIN labels
-        ON uses.table_name = labels.table_name
-        AND uses.meaning = labels.meaning
-    INNER JOIN bands
-        ON uses.age = bands.age
-    INNER JOIN level3_splits AS splits
-        ON uses.table_name = splits.table_name
-    WHERE LENGTH(uses.subject) >= COALESCE(splits.code_length, 0)
+    INNER JOIN numbered
+        ON uses.table_name = numbered.table_name
+        AND uses.subject = numbered.subject
+        AND uses.meaning = numbered.meaning
+        AND uses.record_year = numbered.record_year
+        AND uses.age_band = numbered.age_band
     GROUP BY ALL
 ),
 
 by_sex AS (
     SELECT
-        table_name,
-        subject_group,
-        meaning_group,
-        period_year,
-        age_group,
+        group_number,
         sex,
         own_records,
         COUNT(*) AS persons
@@ -61,18 +77,32 @@ by_sex AS (
     GROUP BY ALL
 ),
 
+named AS (
+    SELECT DISTINCT
+        group_number,
+        table_name,
+        period,
+        subject_group AS subject,
+        meaning_group AS meaning,
+        age_group AS age_band
+    FROM numbered
+),
+
 -- How many persons have each number of records: enough for the median.
 spread AS (
     SELECT
-        by_sex.table_name,
-        by_sex.subject_group AS subject,
-        by_sex.meaning_group AS meaning,
-        by_sex.age_group AS age_band,
+        named.group_number,
+        named.table_name,
+        named.subject,
+        named.meaning,
+        named.period,
+        named.age_band,
         by_sex.own_records,
-        COALESCE(CAST(by_sex.period_year AS VARCHAR), 'all') AS period,
         CASE WHEN sexes.is_total THEN 'all' ELSE by_sex.sex END AS sex_group,
         SUM(by_sex.persons) AS persons
     FROM by_sex
+    INNER JOIN named
+        ON by_sex.group_number = named.group_number
     CROSS JOIN (VALUES (FALSE), (TRUE)) AS sexes (is_total)
     GROUP BY ALL
 ),
@@ -80,8 +110,8 @@ spread AS (
 ranked AS (
     SELECT
         *,
-        2 * SUM(persons) OVER (PARTITION BY table_name, subject, meaning, period, sex_group, age_band ORDER BY own_records)
-        - SUM(persons) OVER (PARTITION BY table_name, subject, meaning, period, sex_group, age_band) AS past_half
+        2 * SUM(persons) OVER (PARTITION BY group_number, sex_group ORDER BY own_records)
+        - SUM(persons) OVER (PARTITION BY group_number, sex_group) AS past_half
     FROM spread
 )
 
