@@ -10,6 +10,8 @@ import pytest
 from cdm_engine.study.code_damage import mended
 from cdm_engine.study.code_lists import MESSAGES, is_starter_list, read_lists
 from cdm_engine.study.codes import Code, read_codes
+from cdm_engine.study.protocol import load_protocol
+from cdm_engine.study.variables import BUILT_IN
 from tests.support import CODES, PUBLIC, ROOT, needs_shared, refusal
 
 STARTER = ROOT / "codelists" / "starter.csv"
@@ -313,6 +315,13 @@ def test_every_starter_concept_has_narrow_codes_and_no_idle_exclusion():
         assert any(c[:2] == out[:2] and c != out and out.code.startswith(c.code) for c in codes), (
             out
         )
+
+
+@pytest.mark.parametrize("preset", ["access", "cvm"])
+def test_the_starter_lists_have_every_concept_of_the_presets(preset):
+    protocol = load_protocol(preset)
+    wanted = {name for own in protocol.study.variables for name in own.definition.every_concept}
+    assert wanted - {code.concept for code in protocol.codes} <= set(BUILT_IN)
 
 
 @cache
