@@ -17,7 +17,7 @@ _KEYS = ["analysis", "outcome", "exposure", "stratum", "model"]
 _USUAL = {"stratum": ALL, "model": "main"}
 _COUNTS = {"events": "Events", "reference_events": "Reference events", "sites": "Sites"}
 _TITLES = {EFFECTIVENESS: "Effectiveness, %", "": "Ratio"}
-_MOST_ROWS_TOGETHER = 30
+MOST_ROWS_TOGETHER = 30
 
 
 def forest_specs() -> dict[str, charts.Spec]:
@@ -53,7 +53,7 @@ def shown(
 
 
 def _blocks(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    is_split = frame["outcome"].nunique() > 1 and len(frame) > _MOST_ROWS_TOGETHER
+    is_split = frame["outcome"].nunique() > 1 and len(frame) > MOST_ROWS_TOGETHER
     for _, part in frame.groupby("outcome", sort=False) if is_split else [("", frame)]:
         for measure, rows in part.groupby("measure", sort=False):
             keys = [key for key in _KEYS if rows[key].nunique() > 1] or ["exposure"]

@@ -14,7 +14,7 @@ from cdm_engine.pooling.counts import BY_PROFILE, POOLED, RATES
 from cdm_engine.pooling.estimates import KEYS
 from cdm_engine.pooling.measures import as_effectiveness
 from cdm_engine.report import charts, ratios
-from cdm_engine.report.estimates import forest_specs, shown
+from cdm_engine.report.estimates import MOST_ROWS_TOGETHER, forest_specs, shown
 from cdm_engine.report.numbers import records
 from cdm_engine.report.page import render_page
 from cdm_engine.report.rates import PATIENT_TYPES
@@ -95,9 +95,10 @@ def _main_estimates(
     # The notes name every site that is left out, which the panel below has room for.
     left_out = rows["note"].str.count(" left out: ")
     rows["note"] = [f"{n} site{'s' * (n > 1)} left out" if n else "" for n in left_out]
-    return {
-        str(name): shown(part, study, specs) for name, part in rows.groupby("analysis", sort=False)
-    }
+    analyses = rows.groupby("analysis", sort=False)
+    if analyses.ngroups > 1 and len(rows) <= MOST_ROWS_TOGETHER:
+        return {"": shown(rows, study, specs)}
+    return {str(name): shown(part, study, specs) for name, part in analyses}
 
 
 def _estimates(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
