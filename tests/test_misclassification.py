@@ -223,3 +223,14 @@ def test_a_mistake_is_named(method, options, named):
 def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "mici", None)
     assert "[bayes]" in refusal(bias, "bayes", sensitivity=1, specificity=1)
+
+
+@pytest.mark.parametrize(
+    "days, note",
+    [(95, ""), (40, "biased by unequal follow-up: 100 days if exposed, and 40 if not")],
+)
+def test_unequal_follow_up_is_warned_of(days, note):
+    rows = {"exposed": [1, 1, 0, 0], "event": [1, 0, 1, 0], "persons": [9, 90, 5, 90]}
+    frame = pd.DataFrame(rows | {"days": [100, 100, days, days], "instrument": list("abab")})
+    assert set(corrected(frame, sensitivity=0.9, specificity=1)["note"]) == {note}
+    assert ("unequal" in bias("instrument", frame)["note"].iloc[-1]) == bool(note)

@@ -33,11 +33,11 @@ def instrument(
             "bias instrument: give either a file of persons, or --level for each level of the "
             "instrument. --covariates and --where need the file."
         )
-    others = tables.names(covariates)
+    others, warning = tables.names(covariates), ""
     if data is None:
         counts, differences = np.array([_typed_level(text) for text in level or ()]), {}
     else:
-        frame = tables.persons(
+        frame, warning = tables.persons(
             data, [exposure, outcome], [instrument, *others], tables.conditions(where)
         )
         groups, levels = pd.factorize(frame[instrument])
@@ -62,6 +62,7 @@ def instrument(
     if not differences:
         rows.append({"test": "balance", "status": "not tested", "note": "no covariates were given"})
     rows.append(_estimate(counts, [row["test"] for row in rows if row["status"] == "fail"]))
+    rows[-1]["note"] += f"; {warning}" * bool(warning)
     return pd.DataFrame(rows, columns=_COLUMNS).fillna({"statistic": ""})
 
 

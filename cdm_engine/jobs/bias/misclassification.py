@@ -57,7 +57,7 @@ def corrected(
         delta=(delta, _LOG_ODDS),
         gamma=(gamma, _LOG_ODDS),
     )
-    counts = _counts(data, cases, persons, exposure, outcome, covariates, where)
+    counts, warning = _counts(data, cases, persons, exposure, outcome, covariates, where)
     exact = dict(zip(_MEASUREMENT, (1.0, 1.0, 0.0, 0.0), strict=True))
     rows = []
     for estimator, assumed in [("naive", exact), *(("corrected", each) for each in settings)]:
@@ -75,7 +75,7 @@ def corrected(
             rows.append(
                 {"estimator": estimator, **assumed, "measure": measure, **found, "note": note}
             )
-    return pd.DataFrame(rows)
+    return tables.noted(pd.DataFrame(rows), warning)
 
 
 def _is_informative(errors: Recording) -> bool:
@@ -144,7 +144,7 @@ def bayes(
         )
     given = (sensitivity, specificity, delta, gamma)
     means, deviations = np.array(list(map(_prior, _MEASUREMENT, given))).T
-    counts = _counts(data, cases, persons, exposure, outcome, covariates, where)
+    counts, warning = _counts(data, cases, persons, exposure, outcome, covariates, where)
     if not _is_informative(model.recording(counts.design[:, EXPOSURE], *_natural(means))):
         raise InputError(
             "--sensitivity and --specificity: make a record no better than chance. Raise them."
@@ -163,7 +163,7 @@ def bayes(
     for number, name in enumerate((*MEASURES, *_MEASUREMENT)):
         if name in MEASURES or deviations[number - len(MEASURES)]:
             rows.append({"measure": name} | _summary(traces[..., number], found.divergences))
-    return pd.DataFrame(rows)
+    return tables.noted(pd.DataFrame(rows), warning)
 
 
 def _prior(name: str, given: Typed) -> tuple[float, float]:
@@ -213,21 +213,21 @@ def _counts(
     outcome: str,
     covariates: Names,
     where: Where,
-) -> Counts:
+) -> tuple[Counts, str]:
     if data is None and cases is not None and persons is not None and not (covariates or where):
         what = "two numbers: among the exposed, and among the unexposed"
         recorded = np.array(typed.exactly(2, "cases", cases, whole(0), what), float)
         sizes = np.array(typed.exactly(2, "persons", persons, whole(1), what), float)
         if (recorded > sizes).any():
             raise InputError(f"--cases {cases}: are more than the persons. Give {what}.")
-        return Counts(np.array([[1.0, 1.0], [1.0, 0.0]]), recorded, sizes)
+        return Counts(np.array([[1.0, 1.0], [1.0, 0.0]]), recorded, sizes), ""
     if data is None or cases is not None or persons is not None:
         raise InputError(
             "bias: give either a file of persons, or --cases and --persons. --covariates and "
             "--where need the file."
         )
     others = tables.names(covariates)
-    frame = tables.persons(data, [exposure, outcome], others, tables.conditions(where))
+    frame, warning = tables.persons(data, [exposure, outcome], others, tables.conditions(where))
     frame[outcome] *= frame[COUNT]
     frame = frame.groupby([exposure, *others], as_index=False).sum()
     sizes = frame[COUNT].to_numpy(float)
@@ -243,4 +243,4 @@ def _counts(
                     np.ptp(column) if distinct == 2 else np.sqrt(sizes @ centred**2 / sizes.sum())
                 )
                 columns.append(centred / spread)
-    return Counts(np.column_stack(columns), frame[outcome].to_numpy(float), sizes)
+    return Counts(np.column_stack(columns), frame[outcome].to_numpy(float), sizes), warning

@@ -122,8 +122,11 @@ def estimates(data: Data, where: Mapping[str, str]) -> pd.DataFrame:
 
 def persons(
     data: Data, flags: Sequence[str], others: Sequence[str], where: Mapping[str, str]
-) -> pd.DataFrame:
-    """A row per pattern, with its number of `persons`. `flags` are 0 or 1; the others are text."""
+) -> tuple[pd.DataFrame, str]:
+    """A row per pattern with its number of `persons`, and a warning if follow-up is unequal.
+
+    `flags` are 0 or 1, and the first is the exposure. The others are text.
+    """
     columns = [*flags, *others]
     if len({*columns, COUNT}) <= len(columns):
         raise InputError(f"{', '.join(columns)}: name each column once, and not '{COUNT}'.")
@@ -131,7 +134,8 @@ def persons(
     apart = [name for name in ("analysis", "outcome") if name not in columns]
     counts: Counter[tuple[object, ...]] = Counter()
     first: Row = {}
-    for place, row in _rows(data, columns, [COUNT, *apart], where):
+    days = [0, 0]
+    for place, row in _rows(data, columns, [COUNT, "days", *apart], where):
         first = first or row
         for name in (name for name in apart if row[name] != first[name]):
             raise InputError(
@@ -149,12 +153,22 @@ def persons(
                 f"{place}: {COUNT} is '{row[COUNT] or ''}'. Give a whole number in every row."
             )
         counts[(*answers, *(row[name] for name in others))] += int(count)
+        if (followed := (row["days"] or "").removesuffix(".0")).isdecimal():
+            days[answers[0] or 0] += int(count) * int(followed)
     frame = pd.DataFrame(
         sorted((*key, n) for key, n in counts.items() if n), columns=[*columns, COUNT]
     )
     if frame[flags[0]].nunique() < 2:
         raise InputError(f"{title(data)}: needs both exposed and unexposed persons. Add them.")
-    return frame
+    unexposed, exposed = days / frame.groupby(flags[0])[COUNT].sum()
+    warning = (
+        f"biased by unequal follow-up: {exposed:.0f} days if exposed, and {unexposed:.0f} if not"
+    )
+    return frame, warning * (abs(exposed - unexposed) > max(exposed, unexposed) / 10)
+
+
+def noted(frame: pd.DataFrame, warning: str) -> pd.DataFrame:
+    return frame.assign(note=["; ".join(filter(None, (warning, note))) for note in frame["note"]])
 
 
 def covariate(frame: pd.DataFrame, name: str) -> pd.Series:
