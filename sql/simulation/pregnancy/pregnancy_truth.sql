@@ -1,7 +1,7 @@
 {% from "simulation/_random.sql" import uniform with context %}
 -- pregnancy_truth
 -- Grain: one row per pregnancy: every linked birth, and losses that are well clear of those.
--- Rule:  a woman aged 16 to 44 has a loss in 4% of her stretches of 480 days.
+-- Rule:  a woman aged 16 to 44 has a loss in 4% of her stretches of 480 days, which begin on days of her own.
 WITH live_births AS (
     SELECT
         births.person_id,
@@ -18,10 +18,10 @@ stretches AS (
     SELECT
         lives.person_id,
         lives.birth_date,
-        DATE '2012-10-01' + CAST(480 * k AS INTEGER) AS stretch_date,
+        DATE '2011-01-01' + CAST(480 * k + lives.person_number * 37 % 480 AS INTEGER) AS stretch_date,
         {{ uniform("loss", "lives.person_id, ':', k") }} / 0.04 AS draw
     FROM lives
-    CROSS JOIN RANGE(8) AS numbers (k)
+    CROSS JOIN RANGE(10) AS numbers (k)
     WHERE lives.sex = 'F' AND DATE_DIFF('year', lives.birth_date, stretch_date) BETWEEN 16 AND 44
 ),
 
