@@ -29,7 +29,7 @@ MESSAGES = {
     "pregnancy_setting_unused": "No record has this meaning or item, which the site file names "
     "under [pregnancy]. Check its spelling.",
     "pregnancy_item_unreadable": "Values of this survey item are no date, number or listed type, "
-    "and count as missing. Mend them, or give them under recode in the site file.",
+    "and count as missing. Mend them, or set recode or date_order in the site file.",
     "pregnancy_type_unknown": "Supplied pregnancies have a type of end that is not known, and "
     "count as UNK.",
     "pregnancy_year_not_split": "The site does not give this date, so its year is whole in the "

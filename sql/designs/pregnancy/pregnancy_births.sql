@@ -38,7 +38,11 @@ REGEXP_MATCHES(
 )
 
 SELECT
-    births.*,
+    births.person_id,
+    births.birth_date,
+    births.death_date,
+    births.child_id,
+    births.finding,
     fates.start_date
 FROM births
 INNER JOIN pregnancy_fates AS fates

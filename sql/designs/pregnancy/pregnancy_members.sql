@@ -34,8 +34,8 @@ runs AS (
     GROUP BY person_id, run_start_date
 ),
 
--- The linter takes a record's fields for a table's.
--- noqa: disable=RF01,RF02,RF03
+-- The linter takes a, b and r for columns.
+-- noqa: disable=RF02
 rounds AS (
     SELECT
         person_id,
@@ -50,26 +50,28 @@ rounds AS (
 
     SELECT
         person_id,
-        LIST_FILTER(waiting, LAMBDA b: NOT LIST_CONTAINS(settled, b.record_number)) AS waiting,
-        blue.start_date AS moved_start_date,
-        COALESCE(blue.record_number, 0) AS compared_up_to,
-        a.record_number AS principal_number,
+        LIST_FILTER(waiting, LAMBDA b: NOT LIST_CONTAINS(settled, b['record_number'])) AS waiting,
+        blue['start_date'] AS moved_start_date,
+        COALESCE(blue['record_number'], 0) AS compared_up_to,
+        a['record_number'] AS principal_number,
         settled
     FROM (
         -- The principal waits until a round runs to its end.
         SELECT
             *,
             CASE
-                WHEN blue.record_number IS NULL THEN LIST_CONCAT([a.record_number], joiner_numbers)
-                ELSE LIST_FILTER(joiner_numbers, LAMBDA n: n <= blue.record_number)
+                WHEN blue['record_number'] IS NULL THEN LIST_CONCAT([a['record_number']], joiner_numbers)
+                ELSE LIST_FILTER(joiner_numbers, LAMBDA n: n <= blue['record_number'])
             END AS settled
         FROM (
             SELECT
                 person_id,
                 waiting,
                 a,
-                LIST_TRANSFORM(joiners, LAMBDA b: b.record_number) AS joiner_numbers,
-                LIST_MIN(LIST_FILTER(joiners, LAMBDA b: b.quality = 3 AND b.start_date <> a_start_date{{ " AND a.quality <> 1" if keeps_green }})) AS blue
+                LIST_TRANSFORM(joiners, LAMBDA b: b['record_number']) AS joiner_numbers,
+                LIST_MIN(LIST_FILTER(
+                    joiners, LAMBDA b: b['quality'] = 3 AND b['start_date'] <> a_start_date{{ " AND a['quality'] <> 1" if keeps_green }}
+                )) AS blue
             FROM (
                 SELECT
                     person_id,
@@ -77,24 +79,24 @@ rounds AS (
                     a,
                     a_start_date,
                     LIST_FILTER(waiting, LAMBDA b: (
-                        b.record_number > GREATEST(a.record_number, compared_up_to)
-                        AND ABS(DATE_DIFF('day', a.record_date, b.record_date)) <= 280
-                        AND a_start_date <= b.end_date AND a.end_date >= b.start_date
+                        b['record_number'] > GREATEST(a['record_number'], compared_up_to)
+                        AND ABS(DATE_DIFF('day', a['record_date'], b['record_date'])) <= 280
+                        AND a_start_date <= b['end_date'] AND a['end_date'] >= b['start_date']
                         AND ARRAY_LENGTH(LIST_FILTER(rules, LAMBDA r: (
-                            r.quality = b.quality
-                            AND COALESCE(r.principal_ending = a.ending, TRUE)
-                            AND COALESCE(r.ending = b.ending, TRUE)
+                            r['quality'] = b['quality']
+                            AND COALESCE(r['principal_ending'] = a['ending'], TRUE)
+                            AND COALESCE(r['ending'] = b['ending'], TRUE)
                             AND (
-                                b.end_date > a.end_date + r.end_after_end
-                                OR b.record_date > a.end_date + r.record_after_end
+                                b['end_date'] > a['end_date'] + r['end_after_end']
+                                OR b['record_date'] > a['end_date'] + r['record_after_end']
                                 OR (
-                                    b.record_date < a.end_date - r.record_before_end
-                                    AND COALESCE(b.start_date < a.end_date - r.and_start_before_end, TRUE)
+                                    b['record_date'] < a['end_date'] - r['record_before_end']
+                                    AND COALESCE(b['start_date'] < a['end_date'] - r['and_start_before_end'], TRUE)
                                 )
-                                OR b.record_date < a_start_date - r.record_before_start
-                                OR b.start_date > a.record_date + r.start_after_record
-                                OR b.record_date > a.record_date + r.record_after_record
-                                OR b.record_date < a.record_date - r.record_before_record
+                                OR b['record_date'] < a_start_date - r['record_before_start']
+                                OR b['start_date'] > a['record_date'] + r['start_after_record']
+                                OR b['record_date'] > a['record_date'] + r['record_after_record']
+                                OR b['record_date'] < a['record_date'] - r['record_before_record']
                             )
                         ))) = 0
                     )) AS joiners
@@ -102,12 +104,12 @@ rounds AS (
                     SELECT
                         *,
                         LIST_MIN(waiting) AS a,
-                        COALESCE(moved_start_date, LIST_MIN(waiting).start_date) AS a_start_date
+                        COALESCE(moved_start_date, LIST_MIN(waiting)['start_date']) AS a_start_date
                     FROM rounds
                 ) AS opened
                 -- Every quality has rules. A run with no record left has no principal, and so ends.
                 INNER JOIN rule_lists
-                    ON a.quality = rule_lists.principal_quality
+                    ON a['quality'] = rule_lists.principal_quality
             ) AS compared
         ) AS stopped
     ) AS closed
