@@ -47,8 +47,10 @@ def harmless(statement: str) -> str:
             node.db or not isinstance(node.this, exp.Identifier | exp.Explode)
         ):
             raise RefusedError("it reaches outside the instance")
-        if isinstance(node, exp.QueryTransform | exp.DML | exp.Command | exp.Into | exp.Dot):
+        if isinstance(node, exp.QueryTransform | exp.DML | exp.Command | exp.Into):
             raise RefusedError("it holds a statement that is not a query")
+        if isinstance(node, exp.Dot) and not isinstance(node.expression, exp.Identifier):
+            raise RefusedError("it calls a function of another schema")
         if isinstance(node, exp.Anonymous) and node.name.upper() not in _UNKNOWN_TO_SQLGLOT:
             raise RefusedError(f"it calls {node.name}")
     return text
