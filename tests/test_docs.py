@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 from typing import get_args, get_origin
 
 import pytest
@@ -15,6 +16,7 @@ from pydantic import BaseModel
 import cdm_engine
 from cdm_engine.checks.rules import rules
 from cdm_engine.cli.commands import app
+from cdm_engine.pipeline.templates import step_templates
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 from tests.support import ROOT, cell, documented_columns, section, write_instance
@@ -88,6 +90,14 @@ def test_every_command_in_the_manual_is_one_that_the_program_takes():
         while hasattr(command, "commands"):
             command = command.commands[words.pop(0)]
         command.make_context(line, words)
+
+
+def test_the_table_of_protocols_names_what_exists():
+    tests = {path.stem: path.read_text() for path in ROOT.glob("tests/test_*.py")}
+    known = {*step_templates(), *tests, *re.findall(r"def (test_\w+)", "".join(tests.values()))}
+    rows = "".join(re.findall(r"^\|.*", (DOCS / "protocols.md").read_text(), re.MULTILINE))
+    for name in re.findall(r"`(.*?)`", rows):
+        assert find_spec(f"cdm_engine.{name}") if "." in name else name in known, name
 
 
 def test_links_lead_somewhere():

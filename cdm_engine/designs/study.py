@@ -50,7 +50,7 @@ def study_at(instance: Instance, protocol: Protocol, form: Form) -> tuple[Study,
     study = protocol.study
     design = study.observed_expected
     without = ["observed_expected"] if design and design.optional and not form.has_vaccines else []
-    if getattr(form, "is_line_list", False) and study.covariates:
+    if form.is_line_list and study.covariates:
         without.append("covariates")
     missing = [name for name in study.codes.tables if not instance.entries(cdm()[name])[0]]
     study = study.at_site(protocol.site, without)

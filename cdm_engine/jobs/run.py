@@ -63,7 +63,8 @@ def _run(
     site = protocol.site
     part = designs.parts(study, protocol, form)
     notes = discover(engine.instance, part.sources)
-    notes += protocol.notes + availability.notes(study, protocol.codes)
+    if not form.is_line_list:
+        notes += protocol.notes + availability.notes(study, protocol.codes)
     if "observed_expected" in without:
         notes.append(Note("no_vaccines"))
     if form.has_population:

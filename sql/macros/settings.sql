@@ -10,7 +10,8 @@ FROM (
 {% for row in rows %}
     ({{ row | map("literal") | join(", ") }}){{ "," if not loop.last }}
 {% endfor %}
-) AS settings ({{ columns | join(", ") }})
+{% set names = columns | join(", ") %}
+) AS settings ({{ names if names | length < 120 else "\n    " ~ names | wordwrap(120) | indent(4) ~ "\n" }})
 {% else %}
 WHERE FALSE
 {% endif %}
