@@ -10,7 +10,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist loadgroup -m "not spark"
 
 test-spark: .venv/installed-spark
-	$(BIN)/pytest -m spark
+	$(BIN)/pytest -n 2 --dist worksteal -m spark
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,15 @@ Session = Any
 _TYPES = {"string": "VARCHAR", "binary": "BLOB", "timestamp": "TIMESTAMP WITH TIME ZONE"}
 _SMALL_BYTES = 20_000_000
 # On a small instance, planning and compiling cost more than the rows do.
+_JAVA_FOR_SMALL = (
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -XX:MetaspaceSize=512m"
+)
 _FOR_SMALL = {
-    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC "
-    "-XX:ReservedCodeCacheSize=256m",
+    "spark.broadcast.compress": "false",
+    "spark.buffer.pageSize": "1m",
+    "spark.shuffle.compress": "false",
+    "spark.sql.join.preferSortMergeJoin": "false",
+    "spark.sql.ui.retainedExecutions": "5",
     "spark.default.parallelism": "1",
     "spark.sql.shuffle.partitions": "1",
     "spark.sql.adaptive.enabled": "false",
@@ -82,7 +89,7 @@ def spark_session(
 
 def small(folder: Path) -> bool:
     """Packed files count ten times."""
-    files = (path for path in folder.iterdir() if path.is_file())
+    files = (path for path in folder.rglob("*") if path.is_file())
     sizes = (path.stat().st_size * (1 if path.suffix.lower() == ".csv" else 10) for path in files)
     return sum(sizes) < _SMALL_BYTES
 
@@ -112,7 +119,10 @@ def _start_settings(master: str, limits: Limits, scratch: Path, is_small: bool) 
             "spark.sql.warehouse.dir": (scratch / "warehouse").absolute().as_uri(),
             "spark.sql.shuffle.partitions": str(2 * (limits.threads or os.cpu_count() or 1)),
         }
-        settings |= _FOR_SMALL if is_small else {}
+        if is_small:
+            # A heap that starts small is collected in full each time that it grows.
+            java = f"{_JAVA_FOR_SMALL} -Xms{int(min(megabytes, 2000))}m"
+            settings |= _FOR_SMALL | {"spark.driver.extraJavaOptions": java}
     return settings
 
 
@@ -196,12 +206,18 @@ class SparkDatabase:
         return _collected(self.execute(f"TABLE {name}", f"reading {name}"))
 
 
+def _values(frame: Any) -> list[list[Any]]:
+    """Column by column. Arrow is much the quicker way, but a cluster's Python may lack it."""
+    if find_spec("pyarrow"):
+        return [column.to_pylist() for column in frame.toArrow().columns]
+    rows = frame.collect()
+    return [[row[position] for row in rows] for position in range(len(frame.columns))]
+
+
 def _collected(frame: Any) -> pd.DataFrame:
     """With the types that DuckDB gives."""
-    rows = frame.collect()
     columns = {}
-    for position, (name, kind) in enumerate(frame.dtypes):
-        values = [row[position] for row in rows]
+    for (name, kind), values in zip(frame.dtypes, _values(frame), strict=True):
         is_full = None not in values
         dtype = {
             "string": "str",
