@@ -139,7 +139,7 @@ def test_a_failed_run_gives_one_message_and_leaves_earlier_results(tmp_path, spo
         ("run gvnd instance --out out", "gvdn"),
         ("run study.toml instance --out out --codes none.csv", "none.csv"),
         ("run study.toml instance --out out --memory-limit lots", "4GB"),
-        ("check instance --out out --level 3", "--level 1,2"),
+        ("check instance --out out --level 3", "Add --study"),
         ("verify instance instance", "manifest.json"),
         ("simulate new --persons 0", "--persons"),
     ],

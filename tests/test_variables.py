@@ -407,6 +407,11 @@ def test_a_site_that_trusts_only_inpatient_diagnoses(tmp_path):
     assert query(tmp_path, "FROM covid_episodes") == [("b", on(0), 2)]
 
 
+def test_a_covariate_that_nobody_has_is_no_error_but_is_warned_of(tmp_path):
+    tables = run_case(tmp_path, {"code_list": CODES, "outcomes": None, "covariates": {"SUGAR": {}}})
+    assert set(warned(tables, "covariate_never_holds")) == {"SUGAR"}
+
+
 def test_what_has_no_patient_type_counts_in_the_combined_one(tmp_path):
     instance = write_instance(tmp_path / "instance", [person(died=on(9))])
     write_table(instance / "MEDICINES.csv", [medicine(on(0), "a", "A10AB01")])

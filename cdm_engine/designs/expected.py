@@ -12,12 +12,10 @@ from cdm_engine.designs.outcomes import COMBINED
 from cdm_engine.designs.rates import PER
 from cdm_engine.errors import InputError
 from cdm_engine.results import ALL, Masked
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats, Ints
 from cdm_engine.study.settings import MAX_AGE
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import ObservedExpected, Study
-
-Ints = NDArray[np.int64]
 
 _STRATUM = ["outcome", "patient_type", "sex", "age_band"]
 

@@ -38,6 +38,8 @@ MESSAGES = {
     "concept_without_codes": "No list has this concept, so the variables that use it lack a part.",
     "outcome_without_records": "No record matched this outcome's codes, so its zero may not be "
     "real. Compare the code list with the site's vocabularies and code lengths.",
+    "covariate_never_holds": "Nobody has this covariate on any day of the study, which may not be "
+    "real. Compare its codes with the site's vocabularies.",
     "table_without_days": "None of this table's dates lies within the data.",
     "date_missing": "A table has a phase that begins on this date, which the site has not "
     "given, so it runs together with the phase before. Set country, or [dates], in the site file.",

@@ -230,5 +230,6 @@ def _covariate_settings(study: Study) -> Step:
                 name in in_pregnancy,
             )
             for name, own in study.covariates.items()
+            if study.is_available(name)
         ),
     )

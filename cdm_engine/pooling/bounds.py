@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cdm_engine.results import ALL, HIDDEN
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 _MOST_ROUNDS = 10
 

@@ -10,7 +10,6 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cdm_engine.release.cells import (
     FOREMOST_WORTH,
@@ -18,11 +17,9 @@ from cdm_engine.release.cells import (
     MARGIN_WORTH,
     UNCOUNTED,
     Cells,
-    Ints,
 )
 from cdm_engine.results import Ledger
-
-Flags = NDArray[np.bool_]
+from cdm_engine.stats.arrays import Flags, Ints
 
 MAX_SIDES = 3
 

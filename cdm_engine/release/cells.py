@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from cdm_engine.results import ALL, Ledger, ResultTable, View
-
-Ints = NDArray[np.int64]
+from cdm_engine.stats.arrays import Ints
 
 UNCOUNTED = 0
 """The cell of a unit that a grouping does not count."""

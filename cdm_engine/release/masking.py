@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cdm_engine.release.boxes import Flags
 from cdm_engine.release.cells import Cells
 from cdm_engine.release.suppression import rounded, suppress
 from cdm_engine.results import (
@@ -23,6 +22,7 @@ from cdm_engine.results import (
     Results,
     ResultTable,
 )
+from cdm_engine.stats.arrays import Flags
 from cdm_engine.study.site import Site
 
 Marks = NDArray[np.int8]

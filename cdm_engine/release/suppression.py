@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdm_engine.release.boxes import BoxMaker, Flags, Groups
+from cdm_engine.release.boxes import BoxMaker, Groups
 from cdm_engine.release.cells import (
     FOREMOST_WORTH,
     GRAND_TOTAL_WORTH,
     MARGIN_WORTH,
     UNCOUNTED,
     Cells,
-    Ints,
 )
 from cdm_engine.results import Ledger
+from cdm_engine.stats.arrays import Flags, Ints
 
 _PROPOSALS_PER_ROUND = 8_000
 _MAX_PROPOSALS_PER_CELL = 120

@@ -43,6 +43,8 @@ def shown(
     numbers = {name: numeric(frame[name]).astype(float) for name in LIMITED}
     frame = frame.assign(**texts, **numbers).replace([np.inf, -np.inf], np.nan)
     frame = frame.assign(**e_values(as_ratios(frame)).to_dict("series"))  # type: ignore[arg-type]
+    is_masked = frame[list(LIMITED)].isna().all(axis=1) & (frame["note"] == "")
+    frame["note"] = frame["note"].mask(is_masked, "rests on a masked count")
     if study:
         labels = {name: study.label_of(name) for name in study.outcomes}
         frame["outcome"] = [labels.get(name, name) for name in frame["outcome"]]

@@ -5,9 +5,9 @@ infinity. Where a group is empty, or an input is NaN, so is the difference.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from cdm_engine.stats.arrays import Floats
 
 IMBALANCED = 0.1
 """The absolute difference above which a variable counts as out of balance."""

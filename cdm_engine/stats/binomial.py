@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 def exact_proportion(counts: ArrayLike, totals: ArrayLike) -> tuple[Floats, Floats, Floats]:

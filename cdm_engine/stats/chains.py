@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from cdm_engine.stats.newton import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 def _scores(draws: Floats) -> Floats:

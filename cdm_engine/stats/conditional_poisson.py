@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 from scipy.sparse import csr_array
 
-from cdm_engine.stats.newton import Floats, Maximum, maximise
+from cdm_engine.stats.arrays import Floats
+from cdm_engine.stats.newton import Maximum, maximise
 
 Integers = NDArray[np.int64]
 Status = Literal["estimated", "zero", "infinite", "undetermined", "not_converged"]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.meta import given_spread, meta_analysis
-from cdm_engine.stats.poisson import Floats
 
 SPREAD_SCALE = 0.5
 """Of the half-normal prior on the spread: biases mostly within a factor of 3 of their mean."""

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cdm_engine.stats.newton import Flags, Floats, Maximum, maximise
+from cdm_engine.stats.arrays import Flags, Floats
+from cdm_engine.stats.newton import Maximum, maximise
 
 Integers = NDArray[np.intp]
 Ties = Literal["efron", "breslow"]

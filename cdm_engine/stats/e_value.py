@@ -6,7 +6,7 @@ It must be tied to both the exposure and the outcome by a risk ratio of at least
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")

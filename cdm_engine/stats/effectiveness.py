@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from cdm_engine.stats.arrays import Flags, Floats
 from cdm_engine.stats.gam import Gam, gam
 from cdm_engine.stats.gee import gee
 from cdm_engine.stats.imputation import imputations, rubin
 from cdm_engine.stats.meta import meta_analysis
-from cdm_engine.stats.newton import Flags, Floats
 from cdm_engine.stats.splines import spline
 
 MIN_PATIENTS = 10

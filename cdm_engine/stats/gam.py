@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdm_engine.stats.arrays import Flags, Floats
 from cdm_engine.stats.logistic import Logistic, logistic
-from cdm_engine.stats.newton import Flags, Floats
 from cdm_engine.stats.splines import Spline, spline
 
 _FLAT = 1e-5

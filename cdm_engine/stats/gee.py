@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from cdm_engine.stats.newton import Floats
+from cdm_engine.stats.arrays import Floats
 
 _ITERATIONS = 100
 

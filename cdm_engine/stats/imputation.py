@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from cdm_engine.stats.newton import Floats
+from cdm_engine.stats.arrays import Floats
 
 DONORS = 5
 CYCLES = 5

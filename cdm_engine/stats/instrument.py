@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import fdtrc
 from scipy.stats import hypergeom
 
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 WEAK = 10
 """The F statistic below which an instrument counts as weak."""

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.effectiveness import MIN_PATIENTS, Patients, Ratio, levels, not_estimable
-from cdm_engine.stats.newton import Floats
 from cdm_engine.stats.splines import spline
 
 KNOTS = 4

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.special import expit
 
-from cdm_engine.stats.newton import Flags, Floats, Maximum, maximise
+from cdm_engine.stats.arrays import Flags, Floats
+from cdm_engine.stats.newton import Maximum, maximise
 
 _CERTAIN = 1e-7
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 class Fit(NamedTuple):

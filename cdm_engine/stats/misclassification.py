@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, xlogy
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.logistic import logistic
-from cdm_engine.stats.newton import Floats, Maximum, maximise
+from cdm_engine.stats.newton import Maximum, maximise
 
 MEASURES = ("odds_ratio", "risk_ratio", "risk_difference")
 EXPOSURE = 1

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, xlogy
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.misclassification import EXPOSURE, Counts, Recording, chances
-from cdm_engine.stats.newton import Floats
 
 INTERCEPT_SD = 10.0
 

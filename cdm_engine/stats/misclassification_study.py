@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logit, ndtri
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.misclassification import Recording, chances
-from cdm_engine.stats.newton import Floats
 
 MEASURES = ("log_odds_ratio", "risk_ratio", "risk_difference")
 _EXACT = Recording(np.ones(2), np.zeros(2))

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from cdm_engine.stats.arrays import Flags, Floats
+
 Objective = Callable[[Floats], tuple[float, Floats, Floats]]
 """Given the coefficients: the value, its gradient and its Hessian (not negated)."""
 Status = Literal["converged", "singular", "diverged", "not_converged"]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammainc, gammaincinv
 
-Floats = NDArray[np.float64]
+from cdm_engine.stats.arrays import Floats
 
 
 def exact_limits(counts: ArrayLike) -> tuple[Floats, Floats]:

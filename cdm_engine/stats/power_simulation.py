@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from cdm_engine.stats.arrays import Flags, Floats
 from cdm_engine.stats.gee import gee
 from cdm_engine.stats.logistic import logistic
 from cdm_engine.stats.meta import meta_analysis
-from cdm_engine.stats.newton import Flags, Floats
 
 MODELS = ("meta", "gee", "glm")
 Tables = NDArray[np.int64]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.logistic import logistic
 
-Floats = NDArray[np.float64]
 Levels = NDArray[np.intp]
 
 # Keeps the coefficient of a level that only one arm has finite. It is a hundredth of a row's

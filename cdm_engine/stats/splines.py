@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdm_engine.stats.newton import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 class Spline(NamedTuple):

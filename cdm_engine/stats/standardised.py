@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaincinv
 
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 
 
 def standardised_rate(

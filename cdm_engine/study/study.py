@@ -95,7 +95,7 @@ class Population(Settings):
 class Codes(Settings):
     files: list[Text] = []
     vocabularies: dict[Text, list[Text]] = {}
-    tables: list[CodedTable] = ["EVENTS"]
+    tables: Annotated[list[CodedTable], Field(min_length=1)] = ["EVENTS"]
     other_names: dict[Text, list[Text]] = {}
     optional: Flag = False
 

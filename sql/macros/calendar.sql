@@ -26,3 +26,18 @@ SELECT
     COUNT(*) OVER (PARTITION BY slice_start) AS slice_days
 FROM sliced
 {%- endmacro %}
+
+{# Defines the CTE `study_days`, with a row per calendar_date in the study window. #}
+{% macro study_days() -%}
+offsets AS (
+    SELECT
+        start_date,
+        UNNEST(GENERATE_SERIES(0, DATE_DIFF('day', start_date, end_date))) AS days_since_start
+    FROM study_window
+),
+
+study_days AS (
+    SELECT start_date + CAST(days_since_start AS INTEGER) AS calendar_date
+    FROM offsets
+)
+{%- endmacro %}

@@ -1,3 +1,4 @@
+{% from "macros/calendar.sql" import study_days %}
 {% set has_phases = study.rates | selectattr("phases") | list %}
 -- period_days
 -- Grain: one row per table_name and calendar_date in the study window; period is NULL on a day
@@ -7,17 +8,7 @@
 {% if has_phases %}
 --        A period that a table's phases cut is written with its phase, as in "2020 lockdown".
 {% endif %}
-WITH offsets AS (
-    SELECT
-        start_date,
-        UNNEST(GENERATE_SERIES(0, DATE_DIFF('day', start_date, end_date))) AS days_since_start
-    FROM study_window
-),
-
-study_days AS (
-    SELECT start_date + CAST(days_since_start AS INTEGER) AS calendar_date
-    FROM offsets
-),
+WITH {{ study_days() }},
 
 days_with_week AS (
     SELECT

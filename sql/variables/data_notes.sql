@@ -143,3 +143,15 @@ SELECT
 FROM notes
 WHERE note IS NOT NULL AND records > 0
 GROUP BY ALL
+{% if study.covariates %}
+
+UNION ALL
+
+SELECT
+    'covariate_never_holds' AS note,
+    covariates.covariate AS subject,
+    CAST(NULL AS BIGINT) AS records
+FROM covariates
+ANTI JOIN covariate_intervals
+    ON covariates.covariate = covariate_intervals.covariate
+{% endif %}

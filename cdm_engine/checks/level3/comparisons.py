@@ -16,7 +16,7 @@ from scipy.special import betainc, gammainc, gammaincc
 from cdm_engine.checks.level3.tables import Counts, in_fixed_order, with_ratios
 from cdm_engine.designs.rates import PER
 from cdm_engine.results import ALL, Coarse, Derived, Helper, Key, ResultTable, Role
-from cdm_engine.stats.poisson import Floats
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.study.site import Site
 
 HIGHER, LOWER, SIMILAR, TOO_FEW = "higher", "lower", "no clear difference", "too little time"

@@ -10,11 +10,12 @@ from cdm_engine.designs.cohort import baseline, occurrence
 from cdm_engine.designs.cohort.baseline import Row
 from cdm_engine.designs.cohort.comparison import Comparison, universe
 from cdm_engine.designs.cohort.effects import Sample
-from cdm_engine.designs.cohort.entries import Entries, Floats, analyses, area_names
+from cdm_engine.designs.cohort.entries import Entries, analyses, area_names
 from cdm_engine.designs.cohort.settings import is_known
 from cdm_engine.designs.cohort.weighting import Group
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import Note, Results, Tally
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 

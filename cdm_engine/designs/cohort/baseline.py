@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cdm_engine.designs.cohort.entries import Entries, Floats
+from cdm_engine.designs.cohort.entries import Entries
 from cdm_engine.designs.cohort.weighting import Group
 from cdm_engine.results import ALL, Coarse, Derived, Helper, Key, Local, ResultTable, Role
 from cdm_engine.stats import balance
+from cdm_engine.stats.arrays import Floats
 
 Row = dict[str, Any]
 _ARMS = ("exposed", "reference")

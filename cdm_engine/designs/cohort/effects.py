@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from cdm_engine.designs.cohort.entries import LEFT_OUT, Course, Entries, Floats, Whole
+from cdm_engine.designs.cohort.entries import LEFT_OUT, Course, Entries, Whole
 from cdm_engine.designs.cohort.weighting import Group
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.bootstrap import resampled_sums
 from cdm_engine.stats.cox import cox
 from cdm_engine.stats.kaplan_meier import survival_of

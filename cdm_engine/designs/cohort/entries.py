@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from cdm_engine.designs.cohort.settings import LEVELS, NO_YES, variable_numbers
 from cdm_engine.pipeline.database import Tables
+from cdm_engine.stats.arrays import Flags
 from cdm_engine.stats.propensity import Levels, patterns_of
 from cdm_engine.study.cohort import UNVACCINATED, Cohort
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 
-Flags = NDArray[np.bool_]
-Floats = NDArray[np.float64]
 Whole = NDArray[np.integer[Any]]
 
 LEFT_OUT = -1

@@ -8,8 +8,9 @@ import pandas as pd
 
 from cdm_engine.designs.cohort.baseline import Row, table
 from cdm_engine.designs.cohort.effects import Sample
-from cdm_engine.designs.cohort.entries import Flags, Whole
+from cdm_engine.designs.cohort.entries import Whole
 from cdm_engine.results import Coarse, Count, Derived, Helper, Key, Local, Masked, ResultTable, Role
+from cdm_engine.stats.arrays import Flags
 from cdm_engine.stats.kaplan_meier import kaplan_meier
 from cdm_engine.stats.poisson import exact_limits
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdm_engine.designs.cohort.entries import Entries, Flags, Floats, Whole
+from cdm_engine.designs.cohort.entries import Entries, Whole
 from cdm_engine.designs.cohort.settings import NO_YES
 from cdm_engine.results import ALL
 from cdm_engine.stats import balance, propensity
+from cdm_engine.stats.arrays import Flags, Floats
 
 _IN_CELLS = ("age", "calendar_time")
 _MOST_LEVELS = 100

@@ -12,6 +12,7 @@ from cdm_engine.designs.strata import bands
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Coarse, Derived, Found, Helper, Key, Note, Results, ResultTable
 from cdm_engine.stats import balance
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.binomial import exact_proportion
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
@@ -115,7 +116,7 @@ def _with_proportions(reference: str, frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _differences(own: pd.DataFrame, other: pd.DataFrame) -> balance.Floats:
+def _differences(own: pd.DataFrame, other: pd.DataFrame) -> Floats:
     """Absolute. The levels of sex, age and conditions each share one difference."""
     shares = [percent(f["persons"], f["of_persons"]).to_numpy() / 100 for f in (own, other)]
     found = np.abs(balance.from_proportions(*shares))

@@ -24,10 +24,10 @@ from cdm_engine.results import (
     Role,
 )
 from cdm_engine.stats import effectiveness
+from cdm_engine.stats.arrays import Flags
 from cdm_engine.stats.effectiveness import Model, Patients, Ratio
 from cdm_engine.stats.length_of_stay import stay_ratio
 from cdm_engine.stats.meta import influence
-from cdm_engine.stats.newton import Flags
 from cdm_engine.study.test_negative import TestNegative
 
 OUTCOME = "COVID19_HOSPITALISATION"

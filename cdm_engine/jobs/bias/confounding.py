@@ -14,9 +14,9 @@ from cdm_engine.jobs.bias.tables import ESTIMATE_KEYS, Data, Names, Where
 from cdm_engine.jobs.typed_numbers import ANY, RATIO, SHARE, Typed
 from cdm_engine.pooling.measures import DIFFERENCE, EFFECTIVENESS, LIMITED, as_ratios, e_values
 from cdm_engine.release.manifest import NAME, load_manifest
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.confounding import bias_factor, calibrate
 from cdm_engine.stats.e_value import as_risk_ratio
-from cdm_engine.stats.newton import Floats
 
 _RATIOS = ("rate_ratio", "risk_ratio", "hazard_ratio", "odds_ratio", EFFECTIVENESS)
 _Z = ndtri(0.975)

@@ -13,11 +13,11 @@ from cdm_engine.jobs.bias import tables
 from cdm_engine.jobs.bias.tables import COUNT, Data, Names, Where
 from cdm_engine.jobs.typed_numbers import INSIDE, UP_TO_ALL, Typed, whole
 from cdm_engine.stats import misclassification as model
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.chains import effective_draws, r_hat
 from cdm_engine.stats.misclassification import EXPOSURE, MEASURES, Counts, Recording
 from cdm_engine.stats.misclassification_bayes import Priors, sample
 from cdm_engine.stats.misclassification_study import performance
-from cdm_engine.stats.newton import Floats
 
 _Z = ndtri(0.975)
 _LOG_ODDS = typed.between(-20, 20)

@@ -1,17 +1,8 @@
+{% from "macros/calendar.sql" import study_days %}
 {% set split_date = study.pregnancy.split_at and site.date_of(study.pregnancy.split_at) %}
 -- pregnancy_calendar
 -- Grain: one row per calendar_date in the study window, as in `calendar`. A slice is a year{{ ", or one\n--        of the two parts of the year that is split" if split_date }}.
-WITH offsets AS (
-    SELECT
-        start_date,
-        UNNEST(GENERATE_SERIES(0, DATE_DIFF('day', start_date, end_date))) AS days_since_start
-    FROM study_window
-),
-
-study_days AS (
-    SELECT start_date + CAST(days_since_start AS INTEGER) AS calendar_date
-    FROM offsets
-),
+WITH {{ study_days() }},
 
 labelled AS (
     SELECT
