@@ -11,13 +11,20 @@ from benchmarks.measure import ENGINE, in_turn
 
 PERSONS = 1_000_000
 ROWS = 44_000
+# The columns that the run reads, as its manifest lists them.
 COLUMNS = NEEDED | {
     "EVENTS": NEEDED["EVENTS"] + ",meaning_of_event,origin_of_event",
-    "MEDICINES": "person_id,medicinal_product_atc_code,date_dispensing,date_prescription",
+    "MEDICINES": "person_id,medicinal_product_atc_code,date_dispensing,date_prescription,"
+    "meaning_of_drug_record",
     "VACCINES": "person_id,vx_admin_date,vx_record_date,vx_atc,vx_type,vx_dose,vx_manufacturer",
-    "PROCEDURES": "person_id,procedure_date,procedure_code,procedure_code_vocabulary",
-    "MEDICAL_OBSERVATIONS": "person_id,mo_date,mo_code,mo_source_value,mo_meaning",
-    "SURVEY_OBSERVATIONS": "person_id,so_date,so_source_value,so_unit",
+    "PROCEDURES": "person_id,procedure_date,procedure_code,procedure_code_vocabulary,"
+    "meaning_of_procedure,origin_of_procedure",
+    "MEDICAL_OBSERVATIONS": "person_id,mo_date,mo_code,mo_record_vocabulary,mo_source_table,"
+    "mo_source_column,mo_source_value,mo_unit,mo_meaning,mo_origin",
+    "SURVEY_OBSERVATIONS": "person_id,so_date,so_source_table,so_source_column,so_source_value,"
+    "so_unit,so_meaning,so_origin",
+    "SURVEY_ID": "person_id,survey_date,survey_meaning",
+    "PERSON_RELATIONSHIPS": "person_id,related_id,meaning_of_relationship",
 }
 
 

@@ -81,9 +81,8 @@ def _stem_lengths(study: Study, codes: list[Code]) -> dict[str, list[int]]:
     keys: dict[str, set[str]] = {"EVENTS": set(), "MEDICINES": set()}
     for code in codes:
         is_medicine = "MEDICINES" in study.codes.tables and code.vocabulary.upper() == "ATC"
-        keys["MEDICINES" if is_medicine else "EVENTS"].add(
-            code.code.replace(".", "").replace(" ", "")[:6]
-        )
+        key = code.code.replace(".", "").replace(" ", "")
+        keys["MEDICINES" if is_medicine else "EVENTS"].add(key[: 4 if len(key) < 6 else 6])
     return {
         table: sorted({len(key) for key in own})
         if len({key[:3] for key in own}) > _FEW_STEMS or any(len(key) < 3 for key in own)

@@ -1,12 +1,12 @@
 {#
   A quick first test of a large table's codes, which lets through every code that can match and few
-  others. `stem_lengths[table]` are the lengths of the listed codes, counted up to six. For a short
-  list it is empty: the first three characters, as they are written, then say enough.
+  others. `stem_lengths[table]` are the lengths of the listed codes, cut to four or to six: each
+  costs a join. For a short list it is empty: the first three characters, as they are written, then say enough.
 #}
 {% macro stems(table) -%}
 stems AS (
 {% if stem_lengths[table] %}
-    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(LEFT(code_key, 6))) AS stem
+    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(LEFT(code_key, CASE WHEN LENGTH(code_key) < 6 THEN 4 ELSE 6 END))) AS stem
 {% else %}
     SELECT DISTINCT UPPER(LEFT(code_key, 3)) AS stem
 {% endif %}
@@ -19,7 +19,7 @@ stems AS (
 
 {% macro stem(table, vocabulary, code) -%}
 {% if stem_lengths[table] -%}
-UPPER(CONCAT(LEFT({{ vocabulary }}, 1), REPLACE(REPLACE({{ code }}, '.', ''), ' ', ''))) AS stem
+UPPER(CONCAT(LEFT({{ vocabulary }}, 1), REPLACE({{ code }}, '.', ''))) AS stem
 {%- else -%}
 UPPER(LEFT({{ code }}, 3)) AS stem
 {%- endif %}
@@ -42,7 +42,7 @@ LEFT JOIN stems
 {% for length in stem_lengths[table] %}
     {{ "OR " if not loop.first }}stems_{{ length }}.stem IS NOT NULL
 {% endfor %}
-    OR stemmed.stem NOT BETWEEN '0' AND '[' OR STRLEN(stemmed.stem) > LENGTH(stemmed.stem)
+    OR stemmed.stem NOT BETWEEN '0' AND '[' OR CONTAINS(stemmed.stem, ' ') OR STRLEN(stemmed.stem) > LENGTH(stemmed.stem)
 ) AS is_candidate
 {%- else -%}
 -- A stem with a dot or any padding in it says too little, so its record is kept.
