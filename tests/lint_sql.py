@@ -11,7 +11,7 @@ from cdm_engine.instance.schema import cdm
 from tests.every_step import portable_steps, simulation_steps
 from tests.support import ROOT
 
-PER_TABLE = ("staged", "checked", "linked", "verdicts", "copies", "profile", "mentions")
+PER_TABLE = ("raw", "staged", "checked", "linked", "verdicts", "copies", "profile", "mentions")
 OTHER_TABLES = {name.lower() for name in (*cdm(), *FLAT)} - {"events", "persons"}
 
 

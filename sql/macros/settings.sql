@@ -1,8 +1,7 @@
 -- {{ name }}
 -- Setting: {{ about }}
-SELECT
-{% for column, type in columns.items() %}
-    CAST({{ column if rows else "NULL" }} AS {{ type }}) AS {{ column }}{{ "," if not loop.last }}
+SELECT{{ "\n" if columns | length > 1 else " " }}{% for column, type in columns.items() %}
+{{ "    " if columns | length > 1 }}CAST({{ column if rows else "NULL" }} AS {{ type }}) AS {{ column }}{{ "," if not loop.last }}
 {% endfor %}
 {% if rows %}
 FROM (

@@ -1,7 +1,8 @@
 {#
   A quick first test of a large table's codes, which lets through every code that can match and few
   others. `stem_lengths[table]` are the lengths of the listed codes, cut to four or to six: each
-  costs a join. For a short list it is empty: the first three characters, as they are written, then say enough.
+  costs a join. For a short list it is empty: the first three characters, as they are written,
+  then say enough.
 #}
 {% macro stems(table) -%}
 stems AS (

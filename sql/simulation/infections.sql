@@ -5,7 +5,7 @@
 --        intensive care.
 WITH drawn AS (
     SELECT
-        lives.*,
+        *,
         {{ bits("infection", "person_number") }} AS bits,
         DATE '2020-03-01' + CAST(bits // 10 % 1036 AS INTEGER) AS infection_date
     FROM lives

@@ -24,13 +24,14 @@ SELECT
 FROM coded
 CROSS JOIN (VALUES ('notification'), ('admission'), ('intensive_care'), ('respiratory')) AS kinds (kind)
 CROSS JOIN covid_settings
-WHERE CASE
-    WHEN coded.code_set = 'covid: respiratory' THEN kinds.kind = 'respiratory'
-    WHEN kinds.kind = 'notification'
-        THEN covid_settings.diagnoses = 'all' OR (covid_settings.diagnoses = 'inpatient' AND (coded.is_inpatient OR coded.is_intensive))
-    WHEN kinds.kind = 'admission' THEN coded.is_inpatient
-    ELSE kinds.kind = 'intensive_care' AND coded.is_intensive
-END
+WHERE
+    CASE
+        WHEN coded.code_set = 'covid: respiratory' THEN kinds.kind = 'respiratory'
+        WHEN kinds.kind = 'notification'
+            THEN covid_settings.diagnoses = 'all' OR (covid_settings.diagnoses = 'inpatient' AND (coded.is_inpatient OR coded.is_intensive))
+        WHEN kinds.kind = 'admission' THEN coded.is_inpatient
+        ELSE kinds.kind = 'intensive_care' AND coded.is_intensive
+    END
 
 UNION
 

@@ -6,7 +6,14 @@
 -- Rule:  amount is the persons for whom the covariate holds on any day of follow-up in the span or,
 --        in the denominator, the sum of the monthly counts of persons followed. Age is that on the
 --        span's first day, and 0 for someone born later.
-WITH followed AS NOT MATERIALIZED (
+WITH spans AS (
+    SELECT DISTINCT
+        first_date,
+        last_date
+    FROM prevalence_periods
+),
+
+followed AS NOT MATERIALIZED (
     SELECT
         follow_up.person_id,
         follow_up.sex,
@@ -16,7 +23,7 @@ WITH followed AS NOT MATERIALIZED (
         GREATEST(follow_up.start_date, spans.first_date) AS start_date,
         LEAST(follow_up.end_date, spans.last_date) AS end_date
     FROM follow_up
-    INNER JOIN (SELECT DISTINCT first_date, last_date FROM prevalence_periods) AS spans
+    INNER JOIN spans
         ON follow_up.start_date <= spans.last_date
         AND follow_up.end_date >= spans.first_date
 ),

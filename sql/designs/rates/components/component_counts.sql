@@ -2,12 +2,19 @@
 -- Grain: one row per outcome and component, and 'all' for their composite.
 -- Rule:  persons are those followed in the span, less those whose first record came before it.
 --        identified_alone counts the persons whom no other component identifies.
-WITH entries AS (
+WITH span AS (
+    SELECT DISTINCT
+        start_date,
+        end_date
+    FROM component_span
+),
+
+entries AS (
     SELECT
         follow_up.person_id,
         MIN(GREATEST(follow_up.start_date, span.start_date)) AS entry_date
     FROM follow_up
-    INNER JOIN (SELECT DISTINCT start_date, end_date FROM component_span) AS span
+    INNER JOIN span
         ON follow_up.start_date <= span.end_date
         AND follow_up.end_date >= span.start_date
     GROUP BY follow_up.person_id
