@@ -140,9 +140,11 @@ class Ledger:
     block: str | None = None
     """A dimension across which nothing is ever summed."""
     loose: tuple[str, ...] = ()
-    """Dimensions that no table crosses with another."""
+    """Dimensions that no table crosses with another, except with those in `bound`."""
     effort: int = 1
     """How much longer than usual to search for a masking that hides little."""
+    bound: tuple[str, ...] = ()
+    """Units that agree on these, and on the block, may trade their values of a loose dimension."""
     is_exact: bool = False
     """What is derived from these counts shows them exactly, so rounding them protects nothing."""
 

@@ -400,3 +400,16 @@ def test_what_is_not_declared_cannot_be_shared(roles, named):
     results.add(ResultTable("new", pd.DataFrame({"name": ["a"], "n": [7]}), roles))
     with pytest.raises(AssertionError, match=named):
         mask(results, Site())
+
+
+def test_a_rare_code_does_not_cost_the_grand_total(tmp_path):
+    """The one case with the rare code is alone in its stratum, so no like case can stand in."""
+    persons = [person(n) for n in range(60)] + [person("old", "1930", "M")]
+    events = [event("2021-05-01", n) for n in range(40)] + [event("2021-05-01", "old", "I40.8")]
+    study = {
+        "code_list": "concept,vocabulary,code\nX,ICD10,I40.1\nX,ICD10,I40.8\n",
+        "rates": [{"age_bands": EDGES}],
+    }
+    run_case(tmp_path, study, persons=persons, events=events)
+    assert shared(tmp_path, "rates")[-1]["cases"] == "41"
+    assert [row["cases"] for row in shared(tmp_path, "code_counts")] == ["*", "<5"]

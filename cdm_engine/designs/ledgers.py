@@ -108,8 +108,9 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         exposed = tables.table("exposed_time").rename(columns={"slice_start": "window_slice_start"})
         results.ledgers.append(Ledger(_units(exposed.assign(slice_start=0), "person_days"), days))
 
+    bound = ("outcomes", "patient_type_bits")
     results.ledgers.append(
-        Ledger(units, cases, "outcome", ("code_number",), len(patient_types(study)))
+        Ledger(units, cases, "outcome", ("code_number",), len(patient_types(study)), bound)
     )
 
 

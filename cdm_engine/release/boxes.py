@@ -90,6 +90,10 @@ class BoxMaker:
                 shapes.append((side,))
         self._shapes = np.array([(*shape, *[0] * (MAX_SIDES - len(shape))) for shape in shapes])
         self._plainest = [0, *range(len(shapes) - len(self._kin), len(shapes))]
+        is_bound = np.isin(cells.dimensions, [ledger.block or "", *ledger.bound])
+        self._loose_sides = [1 << d for d in movable if is_loose[d]]
+        for side in self._loose_sides:
+            self._kin[side] = (self._strides * is_bound) @ cells.coordinates
         self._tried = np.full(len(self._shapes), 20.0)
         self._taken = np.ones(len(self._shapes))
 
@@ -178,7 +182,9 @@ class BoxMaker:
                 kept = self._strides * [not side >> d & 1 for d in range(len(self._strides))]
                 self._kin[side] = kept @ self._cells.coordinates
             if (side, can_give) not in self._partners:
-                pool = np.flatnonzero(self.can_give | bool(can_give))
+                # A unit that gives up only a loose value stays in all its other cells.
+                is_anyone = bool(can_give) or side in self._loose_sides
+                pool = np.flatnonzero(self.can_give | is_anyone)
                 self._partners[side, can_give] = Groups(pool, self._kin[side][pool])
             chosen = np.flatnonzero(kinds == kind)
             groups = self._kin[side][units[chosen]]
