@@ -68,7 +68,7 @@ def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: boo
             "event_columns": [
                 c.name for s in sources if s.name == "EVENTS" for c in s.need.columns
             ],
-            "stem_lengths": _stem_lengths(study, codes),
+            "with_long_lists": _with_long_lists(study, codes),
             "has_built_in": bool(concepts & (set(BUILT_IN) - {PREGNANCY})),
             "has_pregnancy_covariate": PREGNANCY in concepts,
             "has_tests": "covid_items" in {step.name for step in others.settings},
@@ -76,19 +76,18 @@ def part(study: Study, site: Site, codes: list[Code], others: Part, is_flat: boo
     )
 
 
-def _stem_lengths(study: Study, codes: list[Code]) -> dict[str, list[int]]:
-    """See sql/macros/stems.sql."""
-    keys: dict[str, set[str]] = {"EVENTS": set(), "MEDICINES": set()}
+def _with_long_lists(study: Study, codes: list[Code]) -> list[str]:
+    """The tables in which three characters say too little: see sql/macros/stems.sql."""
+    stems: dict[str, set[str]] = {"EVENTS": set(), "MEDICINES": set()}
+    has_medicines = "MEDICINES" in study.codes.tables
     for code in codes:
-        is_medicine = "MEDICINES" in study.codes.tables and code.vocabulary.upper() == "ATC"
-        key = code.code.replace(".", "").replace(" ", "")
-        keys["MEDICINES" if is_medicine else "EVENTS"].add(key[: 4 if len(key) < 6 else 6])
-    return {
-        table: sorted({len(key) for key in own})
-        if len({key[:3] for key in own}) > _FEW_STEMS or any(len(key) < 3 for key in own)
-        else []
-        for table, own in keys.items()
-    }
+        table = "MEDICINES" if has_medicines and code.vocabulary.upper() == "ATC" else "EVENTS"
+        stems[table].add(code.code.replace(".", "").replace(" ", "")[:3])
+    return [
+        table
+        for table, own in stems.items()
+        if len(own) > _FEW_STEMS or any(len(stem) < 3 for stem in own)
+    ]
 
 
 def _sources(study: Study, site: Site) -> Iterator[Source]:
@@ -176,9 +175,9 @@ def _code_settings(
     return [
         settings_step(
             "code_lines",
-            "the code lists, for the concepts in use.",
+            "the code lists, for the concepts in use. Spaces part the codes of a line.",
             dict.fromkeys(("concept", "vocabulary", "tag"), "VARCHAR")
-            | {"is_prefix": "BOOLEAN", "code_list": "VARCHAR[]"},
+            | {"is_prefix": "BOOLEAN", "is_one_code": "BOOLEAN", "code_line": "VARCHAR"},
             _lines(codes),
         ),
         settings_step(
@@ -201,10 +200,13 @@ def _lines(codes: list[Code]) -> Iterator[tuple[Value, ...]]:
     alike: dict[tuple[str, str, str, bool], list[str]] = {}
     for code in codes:
         key = (code.concept, code.vocabulary, code.tag, code.match == "prefix")
-        alike.setdefault(key, []).append(code.code)
+        if " " in code.code:
+            yield (*key, True, code.code)
+        else:
+            alike.setdefault(key, []).append(code.code)
     for key, own in alike.items():
         for start in range(0, len(own), _CODES_IN_A_LINE):
-            yield (*key, tuple(own[start : start + _CODES_IN_A_LINE]))
+            yield (*key, False, " ".join(own[start : start + _CODES_IN_A_LINE]))
 
 
 def _covariate_settings(study: Study) -> Step:

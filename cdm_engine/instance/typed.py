@@ -8,11 +8,13 @@ from pathlib import Path
 
 from cdm_engine.errors import InputError
 
+_NUMBERS = (float, Decimal)
+
 
 def as_text(cell: object) -> str:
     if cell is None:
         return ""
-    if isinstance(cell, float | Decimal) and math.isfinite(cell) and cell == int(cell):
+    if isinstance(cell, _NUMBERS) and math.isfinite(cell) and cell == int(cell):
         return str(int(cell))
     if isinstance(cell, datetime) and cell.time() != time():
         return cell.isoformat()
@@ -30,7 +32,7 @@ def sheets(path: Path) -> dict[str, list[list[str]]]:
             workbook = CalamineWorkbook.from_filelike(stream)
         return {
             name: [
-                [as_text(cell) for cell in row]
+                [cell if isinstance(cell, str) else as_text(cell) for cell in row]
                 for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             ]
             for name in workbook.sheet_names

@@ -12,14 +12,13 @@ from cdm_engine import resources
 from cdm_engine.instance.dates import NUMERIC_DATE
 from cdm_engine.instance.layout import MISSING
 
-Value = str | int | float | bool | date | tuple[str, ...] | None
+Value = str | int | float | bool | date | None
 
 
 @lru_cache(maxsize=4096, typed=True)
 def literal(value: Value) -> str:
-    """The only way that a user's value enters SQL. A tuple becomes a list."""
-    tree = exp.convert(list(value) if isinstance(value, tuple) else value)
-    return str(DuckDB().generate(tree, copy=False))
+    """The only way that a user's value enters SQL."""
+    return str(DuckDB().generate(exp.convert(value), copy=False))
 
 
 @cache

@@ -10,6 +10,7 @@ import pandas as pd
 from cdm_engine.results import as_spreadsheet_text
 
 _ROWS_AT_ONCE = 200_000
+_PLAIN = re.compile(r"\w[\w .-]*").fullmatch
 _NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')
 
 
@@ -33,7 +34,7 @@ def formatted_rows(
 
 
 def _field(text: str) -> str:
-    if text.isdigit():
+    if _PLAIN(text):
         return text
     text = as_spreadsheet_text(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -15,14 +15,12 @@ Tagged = dict[str, set[str]]
 def under_study_names(study: Study, codes: list[Code]) -> list[Code]:
     """A concept that no list has takes the codes of its other names."""
     known = {code.concept for code in codes}
-    renamed = {
-        code._replace(concept=name)
-        for name, others in study.codes.other_names.items()
-        if name not in known
-        for code in codes
-        if code.concept in others
-    }
-    return sorted({*codes, *renamed}) if renamed else codes
+    takers: dict[str, list[str]] = {}
+    for name, others in study.codes.other_names.items():
+        for other in others * (name not in known):
+            takers.setdefault(other, []).append(name)
+    renamed = {Code(name, *code[1:]) for code in codes for name in takers.get(code.concept, ())}
+    return sorted([*codes, *renamed])
 
 
 def codes_in_use(study: Study, codes: list[Code], study_file: Path) -> list[Code]:

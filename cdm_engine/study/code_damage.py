@@ -2,6 +2,8 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
+from itertools import accumulate
 
 from cdm_engine.study.vocabularies import ICD9, MEDCODE, SNOMED, family
 
@@ -16,6 +18,10 @@ _NOT_A_DIAGNOSIS = re.compile(r"\d\d?(\.\d*)?|\d{6,}")
 _EMIS = "1000006"
 # Verhoeff's scheme: the dihedral group of order 10, and a permutation applied once per position.
 _SHUFFLE = (1, 5, 7, 6, 2, 8, 3, 0, 9, 4)
+_SHUFFLED = list(accumulate(range(7), lambda row, _: [_SHUFFLE[d] for d in row], initial=[*range(10)]))
+_PRODUCTS = [
+    [(a + b if a < 5 else a - b) % 5 + 5 * ((a < 5) != (b < 5)) for b in range(10)] for a in range(10)
+]
 
 
 def is_scientific(code: str) -> bool:
@@ -48,6 +54,7 @@ def mended(code: str, vocabulary: str) -> str | None:
     return code
 
 
+@lru_cache(maxsize=1 << 16)
 def _whole_identifier(code: str, usual_partition: str) -> str | None:
     """A long SNOMED CT identifier ends in a namespace (1000...), a partition (10 for a concept,
     11 for a description) and a check digit. So the digits that a spreadsheet drops follow from
@@ -71,8 +78,5 @@ def _whole_identifier(code: str, usual_partition: str) -> str | None:
 def _is_valid(identifier: str) -> bool:
     total = 0
     for position, digit in enumerate(map(int, reversed(identifier))):
-        for _ in range(position % 8):
-            digit = _SHUFFLE[digit]
-        turn = (total + digit if total < 5 else total - digit) % 5
-        total = turn + 5 * ((total < 5) != (digit < 5))
+        total = _PRODUCTS[total][_SHUFFLED[position % 8][digit]]
     return total == 0

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -42,10 +43,10 @@ class Sheet:
     def read(self, *names: str) -> Iterator[tuple[int, list[str]]]:
         """Each row's line and values. A missing value or column is blank."""
         positions = [self.columns.index(name) if name in self.columns else -1 for name in names]
-        cleaned: dict[str, str] = {}
+        clean = cache(_clean)
         for line, fields in self.rows:
             cells = [fields[position] if position >= 0 else "" for position in positions]
-            values = [cleaned.get(cell) or cleaned.setdefault(cell, _clean(cell)) for cell in cells]
+            values = list(map(clean, cells))
             # Where files were joined, the header comes again.
             if any(values) and not self._is_header(cells[0], names[0], fields):
                 yield line, values

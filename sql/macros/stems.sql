@@ -1,25 +1,62 @@
 {#
   A quick first test of a large table's codes, which lets through every code that can match and few
-  others. `stem_lengths[table]` are the lengths of the listed codes, cut to four or to six: each
-  costs a join. For a short list it is empty: the first three characters, as they are written,
-  then say enough.
+  others. For a short list, the first three characters of a code say enough. For the tables in
+  `with_long_lists` it takes three look-ups, whatever the lengths of the listed codes.
 #}
 {% macro stems(table) -%}
-stems AS (
-{% if stem_lengths[table] %}
-    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(LEFT(code_key, CASE WHEN LENGTH(code_key) < 6 THEN 4 ELSE 6 END))) AS stem
-{% else %}
-    SELECT DISTINCT UPPER(LEFT(code_key, 3)) AS stem
-{% endif %}
+{% set where %}WHERE vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'{% endset %}
+{% if table in with_long_lists -%}
+-- A stem is the vocabulary's initial and then the code. Each look-up gives the length of the
+-- shortest listed stem that begins so, and that much is compared in the next.
+listed AS (
+    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(code_key)) AS stem
     FROM code_keys
 {% if "MEDICINES" in study.codes.tables %}
-    WHERE vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'
+    {{ where }}
+{% endif %}
+),
+
+measured AS (
+    SELECT
+        stem,
+        MIN(LENGTH(stem)) OVER (PARTITION BY LEFT(stem, 1)) AS first_length
+    FROM listed
+),
+
+initials AS (
+    SELECT DISTINCT
+        ASCII(stem) AS initial,
+        first_length
+    FROM measured
+),
+
+beginnings AS (
+    SELECT
+        LEFT(stem, first_length) AS beginning,
+        MIN(LENGTH(stem)) AS second_length
+    FROM measured
+    GROUP BY ALL
+),
+
+stems AS (
+    SELECT DISTINCT LEFT(measured.stem, beginnings.second_length) AS stem
+    FROM measured
+    INNER JOIN beginnings
+        ON LEFT(measured.stem, measured.first_length) = beginnings.beginning
+)
+{%- else -%}
+stems AS (
+    SELECT DISTINCT UPPER(LEFT(code_key, 3)) AS stem
+    FROM code_keys
+{% if "MEDICINES" in study.codes.tables %}
+    {{ where }}
 {% endif %}
 )
+{%- endif %}
 {%- endmacro %}
 
 {% macro stem(table, vocabulary, code) -%}
-{% if stem_lengths[table] -%}
+{% if table in with_long_lists -%}
 UPPER(CONCAT(LEFT({{ vocabulary }}, 1), REPLACE({{ code }}, '.', ''))) AS stem
 {%- else -%}
 UPPER(LEFT({{ code }}, 3)) AS stem
@@ -27,22 +64,24 @@ UPPER(LEFT({{ code }}, 3)) AS stem
 {%- endmacro %}
 
 {% macro join_stems(table) -%}
-{% for length in stem_lengths[table] -%}
-LEFT JOIN stems AS stems_{{ length }}
-    ON LEFT(stemmed.stem, {{ length + 1 }}) = stems_{{ length }}.stem{{ "\n" if not loop.last }}
+{% if table in with_long_lists -%}
+LEFT JOIN initials
+    ON ASCII(stemmed.stem) = initials.initial
+LEFT JOIN beginnings
+    ON LEFT(stemmed.stem, initials.first_length) = beginnings.beginning
+LEFT JOIN stems
+    ON LEFT(stemmed.stem, beginnings.second_length) = stems.stem
 {%- else -%}
 LEFT JOIN stems
     ON stemmed.stem = stems.stem
-{%- endfor %}
+{%- endif %}
 {%- endmacro %}
 
 {% macro is_candidate(table) -%}
-{% if stem_lengths[table] -%}
+{% if table in with_long_lists -%}
 -- A vocabulary or code with odd padding says too little, so its record is kept.
 (
-{% for length in stem_lengths[table] %}
-    {{ "OR " if not loop.first }}stems_{{ length }}.stem IS NOT NULL
-{% endfor %}
+    stems.stem IS NOT NULL
     OR stemmed.stem NOT BETWEEN '0' AND '[' OR CONTAINS(stemmed.stem, ' ') OR STRLEN(stemmed.stem) > LENGTH(stemmed.stem)
 ) AS is_candidate
 {%- else -%}

@@ -1,23 +1,18 @@
-{% set columns = "person_id, record_date, vocabulary_key, code_key, meaning, origin, records".split(", ") | join(",\n    ") %}
 -- coded_records
--- Grain: one row per record, or group of like records, whose code may be a listed one.
--- View:  of the tables in which the study looks for codes.
-{% if "EVENTS" in study.codes.tables %}
+-- Grain: one row per row of written_records whose code may be a listed one.
+-- View:  a look-up.
 SELECT
-    'EVENTS' AS table_name,
-    {{ columns }}
-FROM event_records
-WHERE code_key IS NOT NULL
-{% endif %}
-{% if study.codes.tables | reject("eq", "EVENTS") | list %}
-{% if "EVENTS" in study.codes.tables %}
-
-UNION ALL
-
-{% endif %}
-SELECT
-    table_name,
-    {{ columns }}
-FROM other_coded_records
-WHERE vocabulary_key IS NOT NULL
-{% endif %}
+    kinds.kind_number,
+    kinds.vocabulary_key,
+    kinds.code_key,
+    written.person_id,
+    written.record_date,
+    written.records
+FROM written_records AS written
+INNER JOIN record_kinds AS kinds
+    ON written.table_name = kinds.table_name
+    AND written.vocabulary = kinds.written_vocabulary
+    AND written.code = kinds.written_code
+    AND written.meaning IS NOT DISTINCT FROM kinds.written_meaning
+    AND written.origin IS NOT DISTINCT FROM kinds.written_origin
+WHERE kinds.vocabulary_key IS NOT NULL AND kinds.code_key IS NOT NULL

@@ -6,5 +6,5 @@ SELECT
     vocabulary,
     tag,
     is_prefix,
-    UNNEST(code_list) AS code
+    UNNEST(CASE WHEN is_one_code THEN [code_line] ELSE STRING_SPLIT(code_line, ' ') END) AS code
 FROM code_lines

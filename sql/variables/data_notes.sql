@@ -44,18 +44,20 @@ WITH notes AS (
         END AS note,
         CASE WHEN has_code THEN COALESCE(vocabulary, '(blank)') ELSE '' END AS subject,
         records
-    FROM event_records
+    FROM record_kinds
+    WHERE table_name = 'EVENTS'
 {% if study.events.uses_types %}
 
     UNION ALL
 
     SELECT
         'unknown_meaning' AS note,
-        COALESCE(event_records.meaning, '(blank)') AS subject,
-        event_records.records
-    FROM event_records
+        COALESCE(record_kinds.meaning, '(blank)') AS subject,
+        record_kinds.records
+    FROM record_kinds
     ANTI JOIN meanings
-        ON event_records.meaning = meanings.meaning
+        ON record_kinds.meaning = meanings.meaning
+    WHERE record_kinds.table_name = 'EVENTS'
 {% endif %}
 {% endif %}
 {% if "MEDICINES" in sources %}
@@ -66,8 +68,8 @@ WITH notes AS (
         'medicine_without_code' AS note,
         '' AS subject,
         records
-    FROM medicine_records
-    WHERE NOT has_code
+    FROM record_kinds
+    WHERE table_name = 'MEDICINES' AND NOT has_code
 {% endif %}
 {% if study.covariates %}
 
@@ -125,11 +127,11 @@ WITH notes AS (
     SELECT
         'longer_than_exact_code' AS note,
         outcomes.outcome AS subject,
-        coded_records.records
-    FROM coded_records
+        record_kinds.records
+    FROM record_kinds
     INNER JOIN matched_codes
-        ON coded_records.vocabulary_key = matched_codes.vocabulary_key
-        AND coded_records.code_key = matched_codes.code_key
+        ON record_kinds.vocabulary_key = matched_codes.vocabulary_key
+        AND record_kinds.code_key = matched_codes.code_key
     INNER JOIN outcomes
         ON CONCAT('outcome: ', outcomes.outcome) = matched_codes.code_set
     WHERE NOT matched_codes.is_match

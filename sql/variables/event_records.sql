@@ -1,4 +1,3 @@
-{% from "macros/keys.sql" import code_key, vocabulary_key %}
 {% from "macros/stems.sql" import is_candidate, join_stems, stem, stems with context %}
 {% from "macros/text.sql" import clean %}
 {% set has_meaning = "meaning_of_event" in event_columns %}
@@ -9,7 +8,8 @@
 -- Grain: one row per group of like records, with their number.
 -- Rule:  the one pass over EVENTS. A record keeps its person, date and code only if the code
 --        begins like a listed one{{ ", or if it is part of a hospital stay" if has_stays }}.
---        The rest collapse into counts, so every record is still accounted for.
+--        The rest collapse into counts, so every record is still accounted for. Texts stay as they
+--        are written; record_kinds tidies them.
 -- Joins: as written. The size of a file is not known beforehand, and it is the large side.
 WITH {{ stems("EVENTS") }},
 
@@ -73,8 +73,10 @@ sifted AS (
         file_number,
         is_unreadable,
         event_record_vocabulary,
-{% if has_meaning %}
+{% if study.events.uses_types %}
         meaning_of_event,
+{% elif has_meaning %}
+        CASE WHEN is_candidate THEN meaning_of_event END AS meaning_of_event,
 {% endif %}
 {% if has_stays %}
         CASE WHEN is_stay THEN end_date_record END AS stay_end_date,
@@ -89,38 +91,20 @@ sifted AS (
         CAST(SUM(records) AS BIGINT) AS records
     FROM marked
     GROUP BY ALL
-),
-
-trimmed AS (
-    SELECT
-        *,
-        {{ clean("event_code") | indent(8) }} AS code
-    FROM sifted
 )
 
 SELECT
-    trimmed.file_number,
-    trimmed.is_unreadable,
-    trimmed.has_code AND (trimmed.event_code IS NULL OR trimmed.code IS NOT NULL) AS has_code,
-    trimmed.record_date,
+    file_number,
+    is_unreadable,
+    has_code,
+    record_date,
 {% if has_stays %}
-    trimmed.stay_end_date,
+    stay_end_date,
 {% endif %}
-    trimmed.records,
-    vocabularies.vocabulary_key,
-    {{ code_key("trimmed.code", "vocabularies.keeps_case") | indent(4) }} AS code_key,
-    {{ clean("trimmed.person_id") | indent(4) }} AS person_id,
-    {{ clean("trimmed.event_record_vocabulary") | indent(4) }} AS vocabulary,
-{% if has_origin %}
-    {{ clean("trimmed.origin_of_event") | indent(4) }} AS origin,
-{% else %}
-    CAST(NULL AS VARCHAR) AS origin,
-{% endif %}
-{% if has_meaning %}
-    LOWER({{ clean("trimmed.meaning_of_event") | indent(4) }}) AS meaning
-{% else %}
-    CAST(NULL AS VARCHAR) AS meaning
-{% endif %}
-FROM trimmed
-LEFT JOIN listed_vocabularies AS vocabularies
-    ON {{ vocabulary_key("TRIM(trimmed.event_record_vocabulary)") }} = vocabularies.vocabulary_key
+    records,
+    event_record_vocabulary AS vocabulary,
+    event_code AS code,
+    {{ "origin_of_event" if has_origin else "CAST(NULL AS VARCHAR)" }} AS origin,
+    {{ "meaning_of_event" if has_meaning else "CAST(NULL AS VARCHAR)" }} AS meaning,
+    {{ clean("person_id") | indent(4) }} AS person_id
+FROM sifted

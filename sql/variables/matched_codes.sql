@@ -7,7 +7,7 @@ WITH found AS (
     SELECT DISTINCT
         vocabulary_key,
         code_key
-    FROM coded_records
+    FROM record_kinds
     WHERE code_key IS NOT NULL
 ),
 

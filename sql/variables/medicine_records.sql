@@ -44,7 +44,7 @@ SELECT
     has_code,
     record_date,
     records,
-    {{ clean("code") | indent(4) }} AS code,
-    {{ clean("person_id") | indent(4) }} AS person_id,
-    {{ clean("meaning") | indent(4) }} AS meaning
+    code,
+    meaning,
+    {{ clean("person_id") | indent(4) }} AS person_id
 FROM sifted

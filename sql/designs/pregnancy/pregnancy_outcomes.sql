@@ -11,11 +11,9 @@
 --        one that shows no pregnancy at all has none.
 -- View:  a few look-ups.
 WITH used_vocabularies AS (
-    SELECT DISTINCT vocabulary_key FROM coded_records
-{% if "EVENTS" in study.codes.tables %}
-    UNION
-    SELECT DISTINCT vocabulary_key FROM event_records
-{% endif %}
+    SELECT DISTINCT vocabulary_key
+    FROM record_kinds
+    WHERE code_key IS NOT NULL OR table_name = 'EVENTS'
 ),
 
 usable_sets AS (

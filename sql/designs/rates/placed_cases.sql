@@ -1,6 +1,13 @@
 -- placed_cases
 -- Grain: one row per row of cases, with the age group and slice in which it is counted.
 -- View:  two look-ups.
+WITH ages AS (
+    SELECT
+        first_age,
+        UNNEST(GENERATE_SERIES(first_age, next_age - 1)) AS age
+    FROM age_groups
+)
+
 SELECT
     cases.outcome,
     cases.patient_type,
@@ -8,11 +15,10 @@ SELECT
     cases.case_date,
     cases.code_number,
     cases.sex,
-    age_groups.first_age,
+    ages.first_age,
     calendar.slice_start
 FROM cases
 INNER JOIN calendar
     ON cases.case_date = calendar.calendar_date
-INNER JOIN age_groups
-    ON cases.age >= age_groups.first_age
-    AND cases.age < age_groups.next_age
+INNER JOIN ages
+    ON cases.age = ages.age

@@ -1,12 +1,23 @@
 -- readiness_dose_counts
 -- Grain: one row per month_start, first_age, brand and dose_number that has a dose.
+WITH by_age AS (
+    SELECT
+        CAST(DATE_TRUNC('month', dose_date) AS DATE) AS month_start,
+        age,
+        brand,
+        dose_number,
+        COUNT(*) AS doses
+    FROM readiness_doses
+    GROUP BY ALL
+)
+
 SELECT
-    CAST(DATE_TRUNC('month', given.dose_date) AS DATE) AS month_start,
+    by_age.month_start,
     bands.first_age,
-    given.brand,
-    given.dose_number,
-    COUNT(*) AS doses
-FROM readiness_doses AS given
+    by_age.brand,
+    by_age.dose_number,
+    CAST(SUM(by_age.doses) AS BIGINT) AS doses
+FROM by_age
 INNER JOIN readiness_bands AS bands
-    ON given.age BETWEEN bands.first_age AND bands.last_age
+    ON by_age.age BETWEEN bands.first_age AND bands.last_age
 GROUP BY ALL

@@ -1,0 +1,40 @@
+{% from "macros/keys.sql" import vocabulary_key %}
+{% set tables = {
+    "EVENTS": ("event_records", "record_date", "vocabulary", "code", "meaning", "origin"),
+    "MEDICINES": ("medicine_records", "record_date", "'ATC'", "code", "meaning", none),
+    "VACCINES": ("staged_vaccines", "COALESCE(vx_admin_date, vx_record_date)", "'ATC'", "vx_atc", none, none),
+    "PROCEDURES": ("staged_procedures", "procedure_date", "procedure_code_vocabulary", "procedure_code", "meaning_of_procedure", "origin_of_procedure"),
+    "MEDICAL_OBSERVATIONS": ("staged_medical_observations", "mo_date", "mo_record_vocabulary", "mo_code", "mo_meaning", "mo_origin"),
+    "SURVEY_OBSERVATIONS": ("staged_survey_observations", "so_date", "so_unit", "so_source_value", "so_meaning", "so_origin"),
+} %}
+-- written_records
+-- Grain: one row per record, or group of like records, of the tables in which codes are looked for.
+-- Rule:  a survey observation is a code when its unit names a vocabulary. Procedures and
+--        observations are taken only in a vocabulary that some list has.
+-- View:  brings the tables to one shape.
+{% for table, columns in tables.items() if table in study.codes.tables %}
+{% set relation, _, vocabulary, code, _, _ = columns %}
+{% set is_sifted = relation.endswith("_records") %}
+{% if not loop.first %}
+
+UNION ALL
+
+{% endif %}
+SELECT
+    '{{ table }}' AS table_name,
+    person_id,
+{% for name in ["record_date", "vocabulary", "code", "meaning", "origin"] %}
+    {{ columns[loop.index] or "CAST(NULL AS VARCHAR)" }}{{ " AS " ~ name if columns[loop.index] != name }},
+{% endfor %}
+    {{ "TRUE AS " if not is_sifted }}has_code,
+    CAST(records AS BIGINT) AS records
+FROM {{ relation }}
+{% if table == "VACCINES" %}
+WHERE {{ code }} IS NOT NULL
+{% elif not is_sifted %}
+WHERE
+    {{ code }} IS NOT NULL
+    AND {{ vocabulary_key(vocabulary) }}
+    IN (SELECT listed_vocabularies.vocabulary_key FROM listed_vocabularies)
+{% endif %}
+{% endfor %}
