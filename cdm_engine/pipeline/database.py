@@ -27,12 +27,14 @@ OFFLINE = {
 # Measured: these rewrites, like compressing the tables, cost more time than they save here.
 # None of the settings in this file changes a result.
 _COSTLY = "in_clause,compressed_materialization"
+_FEW_VALUES = 250
 
 
 class Tables(Protocol):
     """Where the results of the steps are read from."""
 
     def table(self, name: str) -> "pd.DataFrame": ...
+    def long_table(self, name: str) -> "pd.DataFrame": ...
 
 
 class Backend(Tables, Protocol):
@@ -40,8 +42,11 @@ class Backend(Tables, Protocol):
 
     keys: dict[str, str]
     version: str
+    lanes: int
+    """How many steps may run at once, each in a thread."""
 
     def run(self, step: Step) -> None: ...
+    def interrupt(self) -> None: ...
     def remember(self, name: str, key: str) -> None: ...
     def rows(self, sql: str) -> list[tuple[Any, ...]]: ...
     def as_text(self, sql: str) -> "pd.DataFrame": ...
@@ -68,7 +73,14 @@ def connect(
     if limits.threads:
         config["threads"] = limits.threads
     connection = duckdb.connect(str(path) if path else ":memory:", config=config)
-    connection.execute("SET enable_progress_bar = false; SET enable_external_file_cache = false")
+    connection.execute("SET enable_external_file_cache = false")
+    return _with_variables(connection, variables)
+
+
+def _with_variables(
+    connection: duckdb.DuckDBPyConnection, variables: Mapping[str, Path]
+) -> duckdb.DuckDBPyConnection:
+    connection.execute("SET enable_progress_bar = false")
     for name, folder in variables.items():
         connection.execute(f"SET VARIABLE {name} = {literal(str(folder.absolute()))}")
     return connection
@@ -120,34 +132,50 @@ class Database:
         )
         self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
         self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
+        # A second step brings a thread of its own, which a given number does not allow for.
+        self.lanes = 1 if limits.threads else 2
+        self._cursors = [
+            _with_variables(self.connection.cursor(), variables) for _ in range(self.lanes)
+        ]
+        self._idle = list(self._cursors)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.connection.close()
+        for connection in (*self._cursors, self.connection):
+            connection.close()
 
     def run(self, step: Step) -> None:
-        # The key goes first: a table must never outlive a crash under the key of its forerunner.
-        self._forget(step.name)
-        with within_means(self.folder, f"step {step.name}"):
-            rewrites = _COSTLY + (",join_order,build_side_probe_side" * step.joins_as_written)
-            self.connection.execute(f"SET disabled_optimizers = '{rewrites}'")
-            self.connection.execute(step.statement)
+        cursor = self._idle.pop()
+        try:
+            with within_means(self.folder, f"step {step.name}"):
+                # The key goes first: a table must never outlive a crash under its forerunner's.
+                self._forget(step.name, cursor)
+                rewrites = _COSTLY + (",join_order,build_side_probe_side" * step.joins_as_written)
+                cursor.execute(f"SET disabled_optimizers = '{rewrites}'")
+                cursor.execute(step.statement)
+        finally:
+            self._idle.append(cursor)
+
+    def interrupt(self) -> None:
+        for cursor in self._cursors:
+            cursor.interrupt()
 
     def remember(self, name: str, key: str) -> None:
         self.connection.execute(f"INSERT INTO step_keys VALUES ({literal(name)}, {literal(key)})")
         self.keys[name] = key
 
-    def _forget(self, name: str) -> None:
-        if self.keys.pop(name, None):
-            self.connection.execute(f"DELETE FROM step_keys WHERE step = {literal(name)}")
-            self.connection.execute(f"DROP TABLE IF EXISTS {name}")
+    def _forget(self, name: str, connection: duckdb.DuckDBPyConnection) -> None:
+        if name in self.keys:
+            connection.execute(f"DELETE FROM step_keys WHERE step = {literal(name)}")
+            del self.keys[name]
+            connection.execute(f"DROP TABLE IF EXISTS {name}")
 
     def keep_only(self, steps: list[Step]) -> None:
         """Drop the tables of other studies, and the views that need the instance."""
         for name in set(self.keys) - {step.name for step in steps}:
-            self._forget(name)
+            self._forget(name, self.connection)
         needs_files: set[str] = set()
         for step in steps:
             if step.is_view and (step.source or needs_files.intersection(step.reads)):
@@ -171,3 +199,15 @@ class Database:
     def table(self, name: str) -> "pd.DataFrame":
         """A table of aggregates, in no particular order."""
         return as_frame(self.connection.table(name))
+
+    def long_table(self, name: str) -> "pd.DataFrame":
+        """The same, with each text column of few values as a categorical, which is far quicker."""
+        table = self.connection.table(name)
+        columns = []
+        for column, kind in zip(table.columns, table.types, strict=True):
+            own = table.select(f'"{column}"').filter(f'"{column}" IS NOT NULL').distinct()
+            values = own.limit(_FEW_VALUES).fetchall() if str(kind) == "VARCHAR" else []
+            listed = ", ".join(literal(value) for (value,) in sorted(values))
+            cast = f"::ENUM({listed})" if 0 < len(values) < _FEW_VALUES else ""
+            columns.append(f'"{column}"{cast} AS "{column}"')
+        return as_frame(table.select(", ".join(columns)))

@@ -1,13 +1,13 @@
 """Running steps in order, and only those whose SQL or inputs changed."""
 
 import hashlib
-import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import duckdb
 
 from cdm_engine.pipeline.database import Backend
+from cdm_engine.pipeline.lanes import Lanes
 from cdm_engine.pipeline.reader import ReadAgain, Reader
 from cdm_engine.pipeline.steps import Step
 
@@ -63,23 +63,21 @@ def _run(
             keys[step.name] = hashlib.sha256("\0".join(parts).encode()).hexdigest()
         return keys[step.name]
 
-    for number, step in enumerate(steps, 1):
-        event = StepEvent(step.name, number, len(steps))
-        started = time.perf_counter()
-        is_reused = step.name in database.keys and database.keys[step.name] == key(step)
-        if not is_reused:
-            progress(event)
+    with Lanes(steps, database, key, {name for name, _ in guards}) as lanes:
+        for number, step in enumerate(steps, 1):
+            event = StepEvent(step.name, number, len(steps))
+            is_reused = lanes.is_reused(step)
+            if not is_reused:
+                progress(event)
             try:
-                database.run(step)
+                seconds = lanes.finish(step)
             except duckdb.Error as error:
                 reader.blame(error)
                 raise
-            if not step.is_view:
-                database.remember(step.name, key(step))
-        reader.account(step.name, database)
-        for name, guard in guards:
-            if name == step.name:
-                guard(database)
-        if step not in reported or not (is_reused or step.is_view):
-            progress(event._replace(seconds=time.perf_counter() - started, is_reused=is_reused))
-        reported.add(step)
+            reader.account(step.name, database)
+            for name, guard in guards:
+                if name == step.name:
+                    guard(database)
+            if step not in reported or not (is_reused or step.is_view):
+                progress(event._replace(seconds=seconds, is_reused=is_reused))
+            reported.add(step)

@@ -157,6 +157,8 @@ class SparkError(InputError):
 
 
 class SparkDatabase:
+    lanes = 1
+
     def __init__(self, session: Session, variables: Mapping[str, Path | str]) -> None:
         """A variable is a folder, or the name of a schema."""
         self._session, self._name = session, f"cdm_engine_{uuid.uuid4().hex}"
@@ -192,6 +194,9 @@ class SparkDatabase:
     def run(self, step: Step) -> None:
         self.execute(step.statement, f"step {step.name}")
 
+    def interrupt(self) -> None:
+        """With one lane, no step runs in the background."""
+
     def remember(self, name: str, key: str) -> None:
         self.keys[name] = key
 
@@ -204,6 +209,8 @@ class SparkDatabase:
 
     def table(self, name: str) -> pd.DataFrame:
         return _collected(self.execute(f"TABLE {name}", f"reading {name}"))
+
+    long_table = table
 
 
 def _values(frame: Any) -> list[list[Any]]:

@@ -54,9 +54,10 @@ class Cells:
         self.worth = np.concatenate(self._worths)
         """What is lost by hiding each cell."""
 
-        self.of_unit = self.at(
-            np.asarray(sum(o[c] for o, c in zip(self.offsets, self.coordinates, strict=True)))
-        )
+        addresses = self.offsets[0][self.coordinates[0]]
+        for offsets, coordinates in zip(self.offsets[1:], self.coordinates[1:], strict=True):
+            addresses += offsets[coordinates]
+        self.of_unit = self.at(addresses)
         if (self.of_unit == NO_ROW).any():
             raise AssertionError(f"units of {ledger.views[0].table} have no row")
         weights = np.repeat(self.amounts, self.of_unit.shape[1])

@@ -29,6 +29,7 @@ met AS (
         ON spans.role_number = -seconds.role_number
         AND spans.person_id = seconds.person_id
         AND seconds.record_date BETWEEN spans.from_date AND spans.to_date
+        AND seconds.role_number < 0
         AND NOT seconds.is_excluded
 )
 

@@ -91,7 +91,7 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
 def local_tables(tables: Tables, *_: object) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
-    frame = tables.table("pregnancies")
+    frame = tables.long_table("pregnancies")
     frame = frame.sort_values(["person_id", "pregnancy_start_date"], ignore_index=True)
     for name in frame.select_dtypes("datetime").columns:
         codes, days = pd.factorize(frame[name])
