@@ -49,4 +49,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
     """For callers: categorical columns are quick, but surprise in comparisons and joins."""
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category").columns, "str"))
+    plain = {}
+    for name, column in frame.select_dtypes("category").items():
+        labels = column.cat.categories.astype("str").array
+        plain[str(name)] = labels.take(column.cat.codes.to_numpy(np.intp), allow_fill=True)
+    return frame.assign(**plain)

@@ -2,18 +2,21 @@
   Cuts a person's time wherever an interval of `relation` (person_id, start_date, end_date,
   amount) starts or ends. Defines the CTE `stretches` (person_id, start_date, end_date, amount),
   whose amount is the sum over the intervals that hold the stretch, and never 0.
+  Unless `merged`, two stretches in a row may have the same amount; that is quicker.
 #}
-{% macro stretches(relation) -%}
+{% macro stretches(relation, merged=true) -%}
 -- An open end has no day after it, and so changes nothing.
 changes AS (
     SELECT
         intervals.person_id,
         CASE WHEN signs.sign = 1 THEN intervals.start_date ELSE intervals.end_date + 1 END AS change_date,
-        SUM(signs.sign * intervals.amount) AS change
+        {{ "SUM(signs.sign * intervals.amount)" if merged else "signs.sign * intervals.amount" }} AS change
     FROM {{ relation }} AS intervals
     CROSS JOIN (VALUES (1), (-1)) AS signs (sign)
     WHERE signs.sign = 1 OR intervals.end_date < DATE '9999-12-31'
+{% if merged %}
     GROUP BY ALL
+{% endif %}
 ),
 
 summed AS (
@@ -22,8 +25,7 @@ summed AS (
         change_date AS start_date,
         COALESCE(LEAD(change_date) OVER (PARTITION BY person_id ORDER BY change_date) - 1, DATE '9999-12-31')
             AS end_date,
-        CAST(SUM(change) OVER (PARTITION BY person_id ORDER BY change_date ROWS UNBOUNDED PRECEDING) AS BIGINT)
-            AS amount
+        CAST(SUM(change) OVER (PARTITION BY person_id ORDER BY change_date) AS BIGINT) AS amount
     FROM changes
     WHERE change <> 0
 ),
@@ -31,6 +33,6 @@ summed AS (
 stretches AS (
     SELECT *
     FROM summed
-    WHERE amount <> 0
+    WHERE amount <> 0 AND start_date <= end_date
 )
 {%- endmacro %}

@@ -3,14 +3,36 @@
 -- Rule:  a woman's records are numbered from the surest: by rank, then the latest record, then the
 --        latest start. Records more than 280 days apart are never of one pregnancy, so such a gap
 --        opens a new run (run_start_date), and each run is reconciled on its own.
-WITH gaps AS (
+WITH days AS (
+    SELECT
+        person_id,
+        record_date,
+        LAG(record_date) OVER (PARTITION BY person_id ORDER BY record_date) AS previous_date
+    FROM pregnancy_records
+    WHERE exclusion IS NULL
+    GROUP BY person_id, record_date
+),
+
+runs AS (
+    SELECT
+        person_id,
+        record_date,
+        MAX(CASE WHEN previous_date IS NULL OR record_date > previous_date + 280 THEN record_date END)
+            OVER (PARTITION BY person_id ORDER BY record_date) AS run_start_date
+    FROM days
+),
+
+kept AS (
     SELECT
         records.*,
         type_rules.ending,
-        LAG(records.record_date) OVER (PARTITION BY records.person_id ORDER BY records.record_date) AS previous_date
+        runs.run_start_date
     FROM pregnancy_records AS records
     INNER JOIN pregnancy_type_rules AS type_rules
         ON records.type_of_end = type_rules.type_of_end
+    INNER JOIN runs
+        ON records.person_id = runs.person_id
+        AND records.record_date = runs.record_date
     WHERE records.exclusion IS NULL
 )
 
@@ -21,12 +43,11 @@ SELECT
 ] %}
     {{ column }},
 {% endfor %}
-    MAX(CASE WHEN previous_date IS NULL OR record_date > previous_date + 280 THEN record_date END)
-        OVER (PARTITION BY person_id ORDER BY record_date) AS run_start_date,
+    run_start_date,
     CAST(ROW_NUMBER() OVER (
         PARTITION BY person_id
         ORDER BY
             record_rank ASC, record_date DESC, start_date DESC, end_date DESC, quality ASC, type_of_end ASC,
             nature ASC, meaning ASC, origin ASC, source_id ASC, records ASC
     ) AS INTEGER) AS record_number
-FROM gaps
+FROM kept

@@ -38,7 +38,7 @@ WITH held AS (
 {% endfor %}
 ),
 
-{{ stretches("held") }}
+{{ stretches("held", merged=false) }}
 
 SELECT
     stretches.person_id,
