@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from tests import test_pregnancy_in_designs
 from tests.every_step import study_steps
 from tests.pregnancy_support import CODES, SITE
 from tests.support import write_study, write_toml
@@ -18,7 +19,12 @@ def steps(engine):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study = write_study(folder, CODES, outcomes=None, pregnancy={"split_at": "2021-03-01"})
-        return [
+        designs = write_study(
+            folder / "designs",
+            CODES + "X,LOCAL,X,narrow,exact\n",
+            **test_pregnancy_in_designs.STUDY,
+        )
+        return study_steps(designs, None, engine) + [
             step
             for own in SITES
             for step in study_steps(

@@ -2,13 +2,14 @@
 
 import math
 import shutil
+from collections import defaultdict
 
 import pandas as pd
 import pytest
 
 import cdm_engine
 from tests.line_lists import estimate, patient, run_line_list, write_analyses, write_line_list
-from tests.support import read_rows, refusal, snapshot, write_toml
+from tests.support import query, read_rows, refusal, snapshot, write_toml
 
 PLANTED = math.log(1 - 0.8)
 
@@ -48,6 +49,18 @@ def test_every_stratum_and_the_length_of_stay_agree_with_what_was_planted(source
     assert len(gaps) > 35 and gaps.abs().max() < 3.5
     stay = estimate(tables["test_negative_stays"], "at_least_one_dose")
     assert stay["lower"] < 0.8 < stay["upper"] < 1
+
+
+def test_the_pregnant_patients_are_those_admitted_during_a_pregnancy(instance):
+    folder, tables = instance
+    stays = query(folder, "SELECT stay_number, person_id, admission_date FROM sari_stays")
+    spans = defaultdict(list)
+    for row in tables["pregnancies"].itertuples():
+        spans[row.person_id].append((row.pregnancy_start_date, row.pregnancy_end_date))
+    pregnant = {(n,) for n, who, day in stays if any(a <= day <= b for a, b in spans[who])}
+    found = query(folder, "SELECT stay_number FROM sari_populations WHERE population = 'pregnant'")
+    assert pregnant and set(found) == pregnant
+    assert tables["estimates"]["stratum"].str.contains("PREGNANT").any()
 
 
 def test_share_names_no_patient_or_hospital_and_shows_no_small_count(line_list):

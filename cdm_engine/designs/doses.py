@@ -6,7 +6,7 @@ from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step, settings_step
 from cdm_engine.study.brands import brand_spellings
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import Vaccine
+from cdm_engine.study.vaccine import Vaccine
 
 
 def kind_settings(vaccine: Vaccine, site: Site) -> list[Step]:

@@ -15,7 +15,8 @@ from cdm_engine.results import ALL, Masked
 from cdm_engine.stats.arrays import Floats, Ints
 from cdm_engine.study.settings import MAX_AGE
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import ObservedExpected, Study
+from cdm_engine.study.study import Study
+from cdm_engine.study.vaccine import ObservedExpected
 
 _STRATUM = ["outcome", "patient_type", "sex", "age_band"]
 

@@ -6,6 +6,7 @@ person-time, by the templates in sql/flat. Every other step is the same.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 from cdm_engine.designs.design import Part
 from cdm_engine.errors import InputError
@@ -16,6 +17,7 @@ from cdm_engine.instance.schema import Need, Table, cdm
 from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.templates import render
+from cdm_engine.study.study import Study
 
 _PROBLEMS = {
     "blank": "has a blank or unreadable value. Fill in every column",
@@ -39,6 +41,32 @@ class Form:
     has_vaccines: bool = True
     has_cdm_source: bool = True
     is_line_list: bool = False
+
+    def cannot_run(self, study: Study) -> list[str]:
+        """The parts of the study that are passed over, because such data have nothing for them."""
+        design = study.observed_expected
+        without = {
+            "observed_expected": design and design.optional and not self.has_vaccines,
+            "covariates": self.is_line_list and study.covariates,
+            "pregnancy": self.is_line_list and study.pregnancy,
+        }
+        return [name for name, is_left_out in without.items() if is_left_out]
+
+    def require_persons(self, study: Study, study_file: Path) -> None:
+        """Refuse what cannot be worked out from counts."""
+        if self.has_population and any(
+            t.populations or t.prevalence or t.components for t in study.rates
+        ):
+            raise InputError(
+                f"{study_file}, [[rates]]: populations, prevalence and components need a row "
+                "per person, and the instance has only POPULATION counts. Remove these keys."
+            )
+        design = study.observed_expected
+        if design and design.populations and (self.has_population or self.has_uptake):
+            raise InputError(
+                f"{study_file}, [observed_expected]: a population needs a row per person and dose, "
+                "and the instance has POPULATION or UPTAKE counts. Remove this key."
+            )
 
 
 def form_of(instance: Instance) -> Form:

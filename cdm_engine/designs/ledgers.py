@@ -11,7 +11,8 @@ from cdm_engine.designs.outcomes import COMBINED, UNKNOWN, families, patient_typ
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Labelling, Ledger, Results, Split, View, same, total
 from cdm_engine.study.rates import Rates
-from cdm_engine.study.study import BACKGROUND, Study
+from cdm_engine.study.study import Study
+from cdm_engine.study.vaccine import BACKGROUND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,39 +45,45 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         cases += components.views(len(_WHEN), _outcomes(study.outcomes_of(table), kin))
 
     firsts = {table.name: table.populations[:1] for table in study.rates}
+    # The study's own windows are spared before the one that spans them, which would otherwise be
+    # kept by hiding the very window that has a signal.
     own_windows = {}
     if study.observed_expected:
         spans = windows(study.observed_expected)
         own_windows["window"] = [name for name, *_, is_added in spans if not is_added]
 
-    def views(
-        table: str, count: str, keys: Keys, where: dict[str, str], outcomes: Keys = by_outcome
-    ) -> View:
+    def views(table: str, count: str, keys: Keys, where: dict[str, str], of_cases: Keys) -> View:
         """Adds the view of the table's cases, and returns that of its days."""
         totals = {key: [ALL] for key in keys if key not in ("profile", "window", "population")}
-        # The study's own windows are spared before the one that spans them, which would
-        # otherwise be kept by hiding the very window that has a signal.
-        first = {"population": firsts[where["table"]]} if "population" in keys else {}
+        first = (
+            {"population": firsts[where["table"]]}
+            if table == "rates" and "population" in keys
+            else {}
+        )
         spared = totals | own_windows if table in ("rates", BY_PROFILE) else None
-        cases.append(View(table, count, outcomes | by_type | keys, where, spared, combined | first))
+        cases.append(View(table, count, of_cases | by_type | keys, where, spared, combined | first))
         return View(table, "person_days", keys, where, spared)
 
     slices, ages = tables.table("table_slices"), tables.table("table_ages")
 
     named = [("rates", table) for table in study.rate_tables]
-    if "background_rates" in results.tables:
-        named.append(("background_rates", Rates(name=BACKGROUND)))
+    if study.observed_expected and "background_rates" in results.tables:
+        named.append(("background_rates", study.observed_expected.table))
     links = tables.table("population_states") if study.groups else None
+
+    def by_population(table: Rates) -> Keys:
+        if links is None or not table.populations:
+            return {}
+        own = (links[links["population"] == name] for name in dict.fromkeys(table.populations))
+        return {
+            "population": Split("state", [_lookup(rows, "state", "population") for rows in own])
+        }
+
     whole, split = {}, []
     for result, table in named:
         periods = _lookups(slices[slices["table_name"] == table.name], "slice_start", "period")
         keys = {"period": Split("when", [partial(_of_part, 0, period) for period in periods])}
-        keys |= by_sex_and_age(ages, table.name)
-        if links is not None and table.populations:
-            own = (links[links["population"] == name] for name in dict.fromkeys(table.populations))
-            keys["population"] = Split(
-                "state", [_lookup(rows, "state", "population") for rows in own]
-            )
+        keys |= by_sex_and_age(ages, table.name) | by_population(table)
         listed = {"outcome": _outcomes(study.outcomes_of(table), kin)}
         if not any(map(study.is_available, study.outcomes_of(table))):
             continue
@@ -101,9 +108,11 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
             key: Split("when", [partial(_of_last_dose, part), total])
             for part, key in enumerate(("brand", "dose"))
         }
+        stratum = by_sex_and_age(ages, BACKGROUND)
+        of_cases = by_outcome | by_population(study.observed_expected.table)
         days = [
-            views(BY_PROFILE, "observed", profile | window | by_sex_and_age(ages, BACKGROUND), {}),
-            views(BY_DOSE, "observed", by_dose | window, {}),
+            views(BY_PROFILE, "observed", profile | window | stratum, {}, of_cases),
+            views(BY_DOSE, "observed", by_dose | window, {}, of_cases),
         ]
         exposed = tables.table("exposed_time").rename(columns={"slice_start": "window_slice_start"})
         results.ledgers.append(Ledger(_units(exposed.assign(slice_start=0), "person_days"), days))

@@ -24,7 +24,8 @@ from cdm_engine.results import (
 )
 from cdm_engine.study.background import GivenRate
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import BACKGROUND, ObservedExpected, Study
+from cdm_engine.study.study import Study
+from cdm_engine.study.vaccine import BACKGROUND, ObservedExpected
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,6 +128,7 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
         frame["note"] = (
             frame["expected"].isna().astype("category").map({True: NO_BACKGROUND, False: ""})
         )
+        named = dict.fromkeys(["population"] * len(design.populations), design.population)
         on_background = sums.rest_on_masked
         roles: dict[str, Role] = {
             **dict.fromkeys(KEYS[name], Key()),
@@ -139,11 +141,11 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
             **dict.fromkeys(
                 ("person_years", "expected_min", "expected_max"), Derived(("person_days",))
             ),
-            "note": Key(),
+            **dict.fromkeys(("note", *named), Key()),
             **dict.fromkeys(("window_days", "removes_time"), Helper()),
         }
         derive = partial(with_ratios, days_per_year=study.days_per_year)
-        results.add(ResultTable(name, frame, roles, derive, remarks=("note",)))
+        results.add(ResultTable(name, frame.assign(**named), roles, derive, remarks=("note",)))
     notes = [Note("no_background", stratum) for stratum in expectation.without_background()]
     return notes + ([Note("no_exposed_time")] if by_profile.empty else [])
 

@@ -38,7 +38,7 @@ def part(study: Study) -> Part:
                 {"table_name": "VARCHAR", "population": "VARCHAR"},
                 (
                     (table.name, name)
-                    for table in study.rates
+                    for table in study.counted_tables
                     for name in dict.fromkeys(table.populations)
                     if name in groups
                 ),
@@ -47,7 +47,7 @@ def part(study: Study) -> Part:
                 "whole_tables",
                 "the tables that are not split by population.",
                 {"table_name": "VARCHAR"},
-                ((table.name,) for table in study.rates if not table.populations),
+                ((table.name,) for table in study.rate_tables if not table.populations),
             ),
         ]
     )

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from cdm_engine.designs.design import Part
 from cdm_engine.pipeline.steps import settings_step
 from cdm_engine.results import ALL
-from cdm_engine.study.rates import Rates, bands
+from cdm_engine.study.rates import bands
 from cdm_engine.study.site import Site
 from cdm_engine.study.standards import OPEN
-from cdm_engine.study.study import BACKGROUND, Study
+from cdm_engine.study.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,13 +41,8 @@ def period_order(labels: "pd.Series", study: Study | None) -> list[str]:
 
 
 def part(study: Study, site: Site) -> Part:
-    tables = list(study.rate_tables)
-    dated = list(tables)
-    if design := study.observed_expected:
-        start, end = design.background or (None, None)
-        own = {"name": BACKGROUND, "age_bands": design.age_bands, "start": start, "end": end}
-        tables.append(Rates(period="all").model_copy(update=own))
-        dated += tables[-1:] if design.background else []
+    tables, design = study.counted_tables, study.observed_expected
+    dated = tables if design and design.background else study.rate_tables
     return Part(
         settings=[
             settings_step(

@@ -1,7 +1,6 @@
 """A study as a whole: the parts of its designs, and all their results."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -26,7 +25,6 @@ from cdm_engine.designs.design import Part
 from cdm_engine.designs.form import Form, adapted
 from cdm_engine.designs.ledgers import add_ledgers
 from cdm_engine.designs.submission import gvdn_tables
-from cdm_engine.errors import InputError
 from cdm_engine.instance.files import Instance
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Tables
@@ -48,10 +46,7 @@ def _designs(study: Study) -> list[ModuleType]:
 def study_at(instance: Instance, protocol: Protocol, form: Form) -> tuple[Study, list[str]]:
     """The study as it can be run on this instance, and the parts of it that cannot."""
     study = protocol.study
-    design = study.observed_expected
-    without = ["observed_expected"] if design and design.optional and not form.has_vaccines else []
-    if form.is_line_list and study.covariates:
-        without.append("covariates")
+    without = form.cannot_run(study)
     missing = [name for name in study.codes.tables if not instance.entries(cdm()[name])[0]]
     study = study.at_site(protocol.site, without)
     return study.lacking(availability.not_available(study, protocol.codes, missing)), without
@@ -69,13 +64,7 @@ def parts(study: Study, protocol: Protocol, form: Form) -> Part:
         + prevalence.part(study)
         + components.part(study)
     )
-    if form.has_population and any(
-        t.populations or t.prevalence or t.components for t in study.rates
-    ):
-        raise InputError(
-            f"{protocol.study_file}, [[rates]]: populations, prevalence and components need a row "
-            "per person, and the instance has only POPULATION counts. Remove these keys."
-        )
+    form.require_persons(study, protocol.study_file)
     if study.vaccine and study.uses_doses:
         own = doses.part(study.vaccine, site)
         for source in own.sources:
@@ -89,7 +78,7 @@ def parts(study: Study, protocol: Protocol, form: Form) -> Part:
         part += design.part(study, protocol, form)
     part += variables.part(study, site, protocol.codes, part, "EVENTS" in form.flat)
     part += Part(targets=["data_notes"])
-    return replace(adapted(part, form), context=part.context)
+    return adapted(part, form)
 
 
 def steps(part: Part, study: Study, site: Site, engine: str) -> list[Step]:

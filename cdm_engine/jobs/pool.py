@@ -42,6 +42,9 @@ def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[st
     tables = {"sites": _site_table(sites, by_site), "pooled": pooled, "influence": by_site}
     for name, frame in counts.items():
         tables[name] = frame[frame["site"] == POOLED].drop(columns="site").reset_index(drop=True)
+        design = sites[0].manifest.study and sites[0].manifest.study.observed_expected
+        if name != RATES.name and design and design.populations:
+            tables[name]["population"] = design.population
     if RATES.name in tables:
         tables |= standardised_tables(_in_common_bands(sites), tables)
     with writing(out):

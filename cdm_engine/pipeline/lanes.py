@@ -69,7 +69,9 @@ class Lanes:
                 and step.name not in self._failed
                 and all(name in self._seconds for name in step.reads)
                 # How joins are ordered is a setting of the whole database.
-                and all(s is not step and s.joins_as_written == step.joins_as_written for s in running)
+                and all(
+                    s is not step and s.joins_as_written == step.joins_as_written for s in running
+                )
                 and not self.is_reused(step)
             ):
                 self._running[self._pool.submit(self._timed, step)] = step

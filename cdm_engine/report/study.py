@@ -14,8 +14,9 @@ from cdm_engine.report import charts, rates, ratios
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.report.page import render_page
 from cdm_engine.results import ALL, HIDDEN
+from cdm_engine.study.counting import Outcome
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import Outcome, Study
+from cdm_engine.study.study import Study
 
 _UNMASKED = Site(min_cell_count=0)
 

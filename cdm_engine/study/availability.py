@@ -6,8 +6,8 @@ from pathlib import Path
 from cdm_engine.errors import InputError, suggestion
 from cdm_engine.results import Note
 from cdm_engine.study.codes import Code
-from cdm_engine.study.study import Study, Variable
-from cdm_engine.study.variables import BUILT_IN
+from cdm_engine.study.study import Study
+from cdm_engine.study.variables import BUILT_IN, Variable
 
 Tagged = dict[str, set[str]]
 

@@ -22,10 +22,11 @@ _NEED = Need(
             Column("rate"),
             Column("patient_type"),
             Column("period"),
+            Column("population"),
         ),
     ),
     required=("outcome", "sex", "age_band", "rate"),
-    optional=("patient_type", "period"),
+    optional=("patient_type", "period", "population"),
 )
 
 
@@ -39,14 +40,17 @@ class GivenRate(NamedTuple):
 
 
 def read_rates(path: Path, study: Study) -> list[GivenRate]:
-    """Totals over sex or age, and rows for single periods, are passed over: so a rates.csv from
-    another run can be used as it is."""
+    """Totals over sex or age, and rows for single periods or other populations, are passed over:
+    so a rates.csv from another run can be used as it is."""
     rows = list(small_table(path, _NEED))
     numbers = Numbers(row["rate"] for _, row in rows)
     rates: dict[tuple[str, str, str], list[GivenRate]] = {}
     assert study.observed_expected
     is_banded = bool(study.observed_expected.age_bands)
+    populations = study.observed_expected.populations
     for line, row in rows:
+        if populations and row["population"] not in (None, *populations):
+            continue
         place = f"{path}, line {line}"
         sex, band = (row["sex"] or "").upper(), (row["age_band"] or "").lower()
         is_total = sex == "ALL" or (band == ALL) == is_banded
@@ -69,6 +73,8 @@ def read_rates(path: Path, study: Study) -> list[GivenRate]:
     if missing := [name for name in study.outcomes if not any(key[0] == name for key in rates)]:
         raise InputError(
             f"{path}: has no rate by sex and age band for the outcome '{missing[0]}'. Add its "
-            "rows, with the period blank or 'all'."
+            "rows, with the period blank or 'all'"
+            + "".join(f", and the population blank or '{name}'" for name in populations)
+            + "."
         )
     return sorted(rate for own in rates.values() for rate in own)

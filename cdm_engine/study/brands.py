@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cdm_engine import resources
 from cdm_engine.study.site import Site
-from cdm_engine.study.study import Vaccine
+from cdm_engine.study.vaccine import Vaccine
 
 _STUDY, _SITE = 6, 7
 

@@ -18,9 +18,12 @@ _NOT_A_DIAGNOSIS = re.compile(r"\d\d?(\.\d*)?|\d{6,}")
 _EMIS = "1000006"
 # Verhoeff's scheme: the dihedral group of order 10, and a permutation applied once per position.
 _SHUFFLE = (1, 5, 7, 6, 2, 8, 3, 0, 9, 4)
-_SHUFFLED = list(accumulate(range(7), lambda row, _: [_SHUFFLE[d] for d in row], initial=[*range(10)]))
+_SHUFFLED = list(
+    accumulate(range(7), lambda row, _: [_SHUFFLE[d] for d in row], initial=[*range(10)])
+)
 _PRODUCTS = [
-    [(a + b if a < 5 else a - b) % 5 + 5 * ((a < 5) != (b < 5)) for b in range(10)] for a in range(10)
+    [(a + b if a < 5 else a - b) % 5 + 5 * ((a < 5) != (b < 5)) for b in range(10)]
+    for a in range(10)
 ]
 
 

@@ -78,6 +78,19 @@ class Definition(NamedTuple):
         return list(dict.fromkeys([*self.concepts, *paired]))
 
 
+class Variable(NamedTuple):
+    """Anything that is found by codes."""
+
+    kind: Literal["outcome", "covariate", "covid"]
+    name: str
+    definition: Definition
+    tags: Sequence[str]
+
+    @property
+    def place(self) -> str:
+        return f"{self.kind}{'s' * (self.kind != 'covid')}.{self.name}"
+
+
 def written_out(
     names: Sequence[str], algorithms: Mapping[str, Algorithm], within: tuple[str, ...] = ()
 ) -> Definition:

@@ -1,7 +1,12 @@
+{% set is_limited = study.observed_expected.populations %}
+{% set followed = "in_population" if is_limited else "follow_up" %}
 -- exposed_intervals
--- Grain: one row per dose and spell of follow-up that meets its windows; they never overlap.
+-- Grain: one row per dose and stretch of follow-up that meets its windows; they never overlap.
 -- Rule:  the day of a dose is day 0. Its windows end on the day before the next dose, and hold
 --        only days of follow-up. Both ends count. A dose with no such day gives no row.
+{% if is_limited %}
+--        Each day counts only if the person is in the population on it, wherever the dose lies.
+{% endif %}
 WITH spans AS (
     SELECT
         doses.person_id,
@@ -10,18 +15,26 @@ WITH spans AS (
         LEAST(doses.dose_date + span.last_day, doses.next_dose_date - 1) AS last_date
     FROM doses
     CROSS JOIN (SELECT MAX(last_day) AS last_day FROM windows) AS span
-)
+){% if is_limited %},
+
+in_population AS (
+    SELECT state_intervals.*
+    FROM state_intervals
+    INNER JOIN population_states
+        ON state_intervals.state = population_states.state
+    WHERE population_states.population = {{ study.observed_expected.population | literal }}
+){% endif +%}
 
 SELECT
     spans.person_id,
     spans.profile,
     spans.dose_date,
-    follow_up.sex,
-    follow_up.birth_date,
-    GREATEST(spans.dose_date, follow_up.start_date) AS start_date,
-    LEAST(spans.last_date, follow_up.end_date) AS end_date
+    {{ followed }}.sex,
+    {{ followed }}.birth_date,
+    GREATEST(spans.dose_date, {{ followed }}.start_date) AS start_date,
+    LEAST(spans.last_date, {{ followed }}.end_date) AS end_date
 FROM spans
-INNER JOIN follow_up
-    ON spans.person_id = follow_up.person_id
-    AND spans.dose_date <= follow_up.end_date
-    AND spans.last_date >= follow_up.start_date
+INNER JOIN {{ followed }}
+    ON spans.person_id = {{ followed }}.person_id
+    AND spans.dose_date <= {{ followed }}.end_date
+    AND spans.last_date >= {{ followed }}.start_date

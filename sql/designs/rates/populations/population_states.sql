@@ -3,7 +3,7 @@
 SELECT
     rules.population,
     states.state
-FROM (SELECT DISTINCT state FROM state_time) AS states
+FROM (SELECT DISTINCT state FROM state_intervals) AS states
 CROSS JOIN population_rules AS rules
 WHERE
     (states.state & rules.all_bits) = rules.all_bits
