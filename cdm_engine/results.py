@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     Flags = NDArray[np.bool_]
     Members = Sequence[int] | NDArray[np.integer[Any]]
 
+Frames = Mapping[str, "pd.DataFrame"]
+"""Tables by name."""
 Masked = Callable[[str, str], "Flags"]
 """Given a table and a column: the rows in which the true value is not shared."""
 
@@ -195,7 +197,7 @@ class Results:
     ledgers: list[Ledger] = field(default_factory=list)
     tallies: list[Tally] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
-    exports: Callable[[Mapping[str, "pd.DataFrame"]], Mapping[str, "pd.DataFrame"]] = lambda _: {}
+    exports: Callable[[Frames], Frames] = lambda _: {}
     """Makes further tables from nothing but the ones that it is given, which may be masked."""
 
     def add(self, table: ResultTable) -> None:

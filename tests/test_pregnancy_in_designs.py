@@ -181,7 +181,7 @@ def test_self_controlled_and_cohort_subgroups_are_those_pregnant_at_the_start(tm
     }
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 3])
 def test_no_masked_count_in_pregnancy_is_pinned(tmp_path, seed):
     """The rates in pregnancy, their background and the windows are sums of the same cases."""
     draw, women, doses = random.Random(seed), {}, []

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from cdm_engine.pipeline.runner import Progress, StepEvent
+    from cdm_engine.results import Frames
 
-Frames = Mapping[str, "pd.DataFrame"]
 _MOST_ROWS = 50
 
 
@@ -77,7 +77,7 @@ def _estimates(
     print(f"... and {len(frame) - _MOST_ROWS} more\n" if len(frame) > _MOST_ROWS else "")
 
 
-def _headlines(tables: Frames) -> None:
+def _headlines(tables: "Frames") -> None:
     from cdm_engine.report import ratios
     from cdm_engine.results import headline
 
@@ -129,7 +129,7 @@ def where_results_are(out: Path) -> None:
     print(f"To send:  {out / 'share'}  (masked; local/ stays at the site)")
 
 
-def run_summary(tables: Frames, out: Path) -> None:
+def run_summary(tables: "Frames", out: Path) -> None:
     print(f"\nStudy population: {tables['attrition']['remaining'].iloc[-1]:,} persons\n")
     _headlines(tables)
     if "estimates" in tables:
@@ -140,7 +140,7 @@ def run_summary(tables: Frames, out: Path) -> None:
         print(f"Each subpopulation has both under {out / 'subpopulations'}")
 
 
-def pool_summary(tables: Frames, out: Path) -> None:
+def pool_summary(tables: "Frames", out: Path) -> None:
     from cdm_engine.pooling.measures import as_effectiveness
 
     print(f"\nSites: {_plain(', '.join(tables['sites']['site']))}\n")
@@ -151,7 +151,7 @@ def pool_summary(tables: Frames, out: Path) -> None:
     print(f"Report:   {report}" if report.exists() else f"Results:  {out}")
 
 
-def demo_summary(tables: Frames, out: Path) -> None:
+def demo_summary(tables: "Frames", out: Path) -> None:
     pool_summary(tables, out / "pooled")
     print(f"\nStart here: {out / 'index.html'}")
 
@@ -161,7 +161,7 @@ def print_frame(frame: "pd.DataFrame") -> None:
     print_table([str(name).replace("_", " ") for name in frame.columns], rows, frame.shape[1])
 
 
-def check_summary(tables: Frames, out: Path) -> None:
+def check_summary(tables: "Frames", out: Path) -> None:
     from cdm_engine.checks.rules import FAIL, NOT_APPLICABLE, PASS, WARN, rules
 
     checks = tables["checks"]

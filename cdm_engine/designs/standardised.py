@@ -1,13 +1,11 @@
 """standardised_rates.csv. It is worked out from a table of rates, and knows nothing else: from
 masked rates it is blank wherever it would rest on a masked cell."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from cdm_engine.designs.rates import KEYS, PER
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.stats.standardised import standardised_rate
 from cdm_engine.study.rates import Rates
 from cdm_engine.study.study import Study
@@ -15,9 +13,7 @@ from cdm_engine.study.study import Study
 _KEYS = [key for key in KEYS if key != "age_band"]
 
 
-def standardised_tables(
-    study: Study, tables: Mapping[str, pd.DataFrame]
-) -> dict[str, pd.DataFrame]:
+def standardised_tables(study: Study, tables: Frames) -> dict[str, pd.DataFrame]:
     rates = tables["rates"]
     frames = [
         _standardised(rates[rates["table"] == table.name], table, study.days_per_year)

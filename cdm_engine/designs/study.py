@@ -1,6 +1,6 @@
 """A study as a whole: the parts of its designs, and all their results."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -29,7 +29,7 @@ from cdm_engine.instance.files import Instance
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.pipeline.steps import Step, plan
-from cdm_engine.results import Note, Results
+from cdm_engine.results import Frames, Note, Results
 from cdm_engine.study import availability
 from cdm_engine.study.protocol import Protocol
 from cdm_engine.study.site import Site
@@ -118,7 +118,7 @@ def collect(tables: Tables, study: Study, site: Site, file_notes: Iterable[Note]
     return results
 
 
-def _exports(study: Study, tables: Mapping[str, "pd.DataFrame"]) -> dict[str, "pd.DataFrame"]:
+def _exports(study: Study, tables: Frames) -> dict[str, "pd.DataFrame"]:
     from cdm_engine.designs.standardised import standardised_tables
 
     made = standardised_tables(study, tables) if study.rates else {}

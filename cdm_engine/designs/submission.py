@@ -4,11 +4,10 @@ They only select and rename, from the local tables or from the masked ones, so t
 that those do not.
 """
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from cdm_engine.designs.observed_expected import BY_PROFILE, windows
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.study.study import Study
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ _NAMES = {
 }
 
 
-def gvdn_tables(study: Study, frames: Mapping[str, "pd.DataFrame"]) -> dict[str, "pd.DataFrame"]:
+def gvdn_tables(study: Study, frames: Frames) -> dict[str, "pd.DataFrame"]:
     def table(rows: "pd.DataFrame", *columns: str) -> "pd.DataFrame":
         return rows[list(columns)].rename(columns=_NAMES).reset_index(drop=True)
 

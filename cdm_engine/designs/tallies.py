@@ -1,13 +1,43 @@
 """The ledger of counts that are given as sets of units, which may overlap in any way."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cdm_engine.results import Ledger, Split, Tally, View
+from cdm_engine.results import Helper, Ledger, Results, ResultTable, Split, Tally, View
+from cdm_engine.stats.arrays import Ints
 
 Layers = list[dict[int, int]]
+
+
+def add_tallied(
+    results: Results,
+    table: ResultTable,
+    members: Iterable[tuple[str, Mapping[str, Any]]],
+    spared: Collection[tuple[int, str]] = (),
+) -> None:
+    """`members` has, for each row, its universe and the numbers of the units in each count.
+
+    Such counts are sums and parts of those behind the estimates. Even rounded they could pin a
+    masked one, so they are masked together with them.
+    """
+    results.tallies += [
+        Tally(
+            universe, table.name, column, row, np.asarray(units, np.int64), (row, column) in spared
+        )
+        for row, (universe, own) in enumerate(members)
+        for column, units in own.items()
+    ]
+    table.frame = table.frame.assign(row=range(len(table.frame)))
+    table.roles = {**table.roles, "row": Helper()}
+    results.add(table)
+
+
+def at_step(numbers: Ints, left_at: Ints, step: int) -> dict[str, Ints]:
+    """The units behind a row of an attrition table."""
+    return {"removed": numbers[left_at == step], "remaining": numbers[left_at > step]}
 
 
 def ledger_of(tallies: Sequence[Tally]) -> Ledger:

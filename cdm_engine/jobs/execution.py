@@ -1,6 +1,6 @@
 """What `run` and `check` share: a locked folder, a database, the reader, and the results."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -18,13 +18,11 @@ from cdm_engine.pipeline.runner import Progress, run_steps
 from cdm_engine.pipeline.steps import Step
 from cdm_engine.release.manifest import Input, Job, Manifest
 from cdm_engine.release.workspace import DATABASE, READING, STOPPED, Workspace, workspace
-from cdm_engine.results import Results
+from cdm_engine.results import Frames, Results
 from cdm_engine.study.site import Site
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Frames = Mapping[str, "pd.DataFrame"]
 
 
 @dataclass

@@ -11,7 +11,7 @@ from cdm_engine.designs import observed_expected, rates, strata
 from cdm_engine.designs.design import in_order
 from cdm_engine.designs.population import SEXES
 from cdm_engine.pooling.bounds import marked, numbers, tighten
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.stats.poisson import bounded_ratio
 from cdm_engine.study.site import Site
 
@@ -65,7 +65,7 @@ def _exact_sums(kind: Kind, site: Site) -> list[str]:
 
 
 def pooled_counts(
-    shared: Mapping[str, pd.DataFrame],
+    shared: Frames,
     kind: Kind,
     sites: Mapping[str, Site],
     edges: Mapping[str, Mapping[str, Sequence[int]]],

@@ -1,9 +1,7 @@
 """The one place where share/ is written."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-
-import pandas as pd
 
 from cdm_engine.pipeline.sources import Source
 from cdm_engine.pipeline.steps import Step
@@ -12,9 +10,9 @@ from cdm_engine.release.masking import mask
 from cdm_engine.release.published import write_sql
 from cdm_engine.release.tables import write_csv
 from cdm_engine.release.workbook import write_workbook
-from cdm_engine.results import Results
+from cdm_engine.results import Frames, Results
 
-Report = Callable[[Mapping[str, pd.DataFrame]], str]
+Report = Callable[[Frames], str]
 
 
 def write_share(

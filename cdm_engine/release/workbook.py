@@ -14,6 +14,7 @@ import pandas as pd
 
 from cdm_engine.release.masking import has_masks
 from cdm_engine.release.tables import formatted_rows
+from cdm_engine.results import Frames
 
 MAX_SHEET_ROWS = 1_000_000
 
@@ -25,7 +26,7 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _NUMBER = "<c><v>{}</v></c>"
 
 
-def write_workbook(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(frames: Frames, path: Path) -> None:
     sheets = {
         name + (f"_{start // MAX_SHEET_ROWS + 1}" if start else ""): frame.iloc[
             start : start + MAX_SHEET_ROWS

@@ -8,10 +8,11 @@ import altair as alt
 Spec = dict[str, Any]
 
 ROWS = alt.NamedData("rows")
-INK = "#1f4e79"
+INK, ORANGE, GREY = "#1f4e79", "#c2571a", "#8a8f98"
 SEXES = {"F": "Female", "M": "Male", "O": "Other or unknown"}
 # Told apart with any colour vision, and in grey.
-_BY_SEX = alt.Scale(domain=list(SEXES.values()), range=["#c2571a", INK, "#8a8f98"])
+_BY_SEX = alt.Scale(domain=list(SEXES.values()), range=[ORANGE, INK, GREY])
+TWO_SEXES = alt.Scale(domain=_BY_SEX.domain[:2], range=_BY_SEX.range[:2])
 _YEAR = alt.X(
     "year:O", title="Year", axis=alt.Axis(labelOverlap=True, labelAngle=0, labelSeparation=6)
 )
@@ -34,9 +35,62 @@ def finished(chart: Any, height: int | alt.Step = 200) -> Spec:
     return spec
 
 
-def _tooltip(*keys: str, value: str = "rate") -> list[alt.Tooltip]:
-    numbers = [alt.Tooltip(f"{name}:Q", format=",.3~r") for name in (value, "lower", "upper")]
-    return [*(alt.Tooltip(f"{key}:N") for key in keys), *numbers]
+def two_colours(field: str, labels: Sequence[str]) -> alt.Color:
+    """The first of the `labels` is the one that the reader looks for."""
+    scale = alt.Scale(domain=list(labels), range=[ORANGE, INK])
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
+
+
+def dashed_line(x: float) -> alt.Chart:
+    line = alt.Chart(alt.InlineData(values=[{"at": x}]))
+    chart: alt.Chart = line.mark_rule(color="#566070", strokeDash=[4, 3]).encode(x="at:Q")
+    return chart
+
+
+def along(field: str, title: str, labels: Sequence[str], room: int = 8) -> alt.X:
+    """Labels in a given order. They are slanted when there are more than `room`, and thinned."""
+    axis = alt.Axis(
+        labelAngle=-45 if len(labels) > room else 0,
+        values=list(labels[:: len(labels) // 13 + 1]),
+        # A year's phase goes under it.
+        labelExpr="split(datum.label, ' ')" if len(labels) <= room else alt.Undefined,
+    )
+    return alt.X(f"{field}:N", title=title, scale=alt.Scale(domain=list(labels)), axis=axis)
+
+
+def with_intervals(
+    x: alt.X,
+    title: str = RATE,
+    fields: Sequence[str] = ("rate", "lower", "upper"),
+    size: int = 40,
+    height: int = 200,
+    **encodings: Any,
+) -> Spec:
+    """A point and its interval at each `x`. `fields` has the estimate and the two limits."""
+    estimate, lower, upper = (f"{name}:Q" for name in fields)
+    numbers = [alt.Tooltip(name, format=",.3~r") for name in (estimate, lower, upper)]
+    usual: dict[str, Any] = {"color": alt.value(INK), "tooltip": [x.shorthand, *numbers]}
+    base = alt.Chart(ROWS).encode(x=x, **usual | encodings)
+    limits = base.mark_rule(opacity=0.6).encode(y=alt.Y(lower, title=title), y2=upper)
+    points = base.mark_point(filled=True, size=size, opacity=1).encode(y=estimate)
+    return finished(limits + points, height)
+
+
+def dots(field: str, title: str, number_format: str, groups: Sequence[str]) -> alt.Chart:
+    """A line per `name`, with a dot on it for each of two groups."""
+    shapes = alt.Scale(domain=list(groups), range=["diamond", "circle"])
+    chart: alt.Chart = (
+        alt.Chart(ROWS)
+        .mark_point(filled=True, size=55, opacity=0.85)
+        .encode(
+            x=alt.X(f"{field}:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
+            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True, labelLimit=190)),
+            color=two_colours("group", groups),
+            shape=alt.Shape("group:N", scale=shapes),
+            tooltip=["name:N", "group:N", alt.Tooltip(f"{field}:Q", format=number_format)],
+        )
+    )
+    return chart
 
 
 def pyramid(bands: Sequence[str]) -> Spec:
@@ -60,20 +114,16 @@ def pyramid(bands: Sequence[str]) -> Spec:
 
 
 def rates_by_age(bands: Sequence[str]) -> Spec:
-    sexes = alt.Scale(domain=_BY_SEX.domain[:2], range=_BY_SEX.range[:2])
-    base = alt.Chart(ROWS).encode(
-        x=alt.X(
-            "age_band:N",
-            title="Age",
-            scale=alt.Scale(domain=list(bands)),
-            axis=alt.Axis(labelAngle=-45, labelOverlap=True),
-        ),
-        xOffset=alt.XOffset("sex:N", scale=alt.Scale(domain=sexes.domain, paddingOuter=0.8)),
-        color=alt.Color("sex:N", scale=sexes),
-        tooltip=_tooltip("sex", "age_band"),
+    return with_intervals(
+        along("age_band", "Age", bands),
+        xOffset=alt.XOffset("sex:N", scale=alt.Scale(domain=TWO_SEXES.domain, paddingOuter=0.8)),
+        color=alt.Color("sex:N", scale=TWO_SEXES),
     )
-    limits = base.mark_rule(opacity=0.6).encode(y=alt.Y("lower:Q", title=RATE), y2="upper:Q")
-    return finished(limits + base.mark_point(filled=True, size=36, opacity=1).encode(y="rate:Q"))
+
+
+def rates_by_period(periods: Sequence[str]) -> Spec:
+    size = 12 if len(periods) > 12 else 40
+    return with_intervals(along("period", "Period", periods), size=size, height=226)
 
 
 def share_bars(title: str) -> Spec:
@@ -148,22 +198,6 @@ def day_bars() -> Spec:
     return finished(chart, 170)
 
 
-def rates_by_period(periods: Sequence[str]) -> Spec:
-    is_long = len(periods) > 12
-    axis = alt.Axis(
-        labelAngle=-45 if len(periods) > 8 else 0, values=list(periods[:: len(periods) // 13 + 1])
-    )
-    base = alt.Chart(ROWS).encode(
-        x=alt.X("period:N", title="Period", scale=alt.Scale(domain=list(periods)), axis=axis),
-        tooltip=_tooltip("period"),
-    )
-    limits = base.mark_rule(color=INK, opacity=0.35 if is_long else 0.6).encode(
-        y=alt.Y("lower:Q", title=RATE), y2="upper:Q"
-    )
-    points = base.mark_point(color=INK, filled=True, size=12 if is_long else 45, opacity=1)
-    return finished(limits + points.encode(y="rate:Q"), 226)
-
-
 def rates_along() -> Spec:
     """Rates that may be known only within bounds, along age or time."""
     axis = alt.Axis(labelAngle=-45, labelOverlap=True)
@@ -193,7 +227,7 @@ def forest(title: str, is_ratio: bool, null: float | None = None) -> Spec:
     )
     base = alt.Chart(ROWS).encode(
         y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(labelLimit=360)),
-        color=alt.condition("datum.is_pooled", alt.value("#c2571a"), alt.value(INK)),
+        color=alt.condition("datum.is_pooled", alt.value(ORANGE), alt.value(INK)),
         tooltip=["name:N", "text:N"],
     )
     layers = [
@@ -209,11 +243,8 @@ def forest(title: str, is_ratio: bool, null: float | None = None) -> Spec:
                 x=f"{end}:Q"
             )
         )
-    if is_ratio or null is not None:
-        line = alt.Chart(alt.InlineData(values=[{"none": 1 if is_ratio else null}])).mark_rule(
-            color="#566070", strokeDash=[4, 3]
-        )
-        layers.append(line.encode(x="none:Q"))
+    if (line := 1 if is_ratio else null) is not None:
+        layers.append(dashed_line(line))
     return finished(alt.layer(*layers), alt.Step(22))
 
 

@@ -13,6 +13,7 @@ from cdm_engine.report import charts
 from cdm_engine.report.level3 import level3_section
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.report.page import render_page
+from cdm_engine.results import Frames
 
 _DESCRIPTIONS = ("missingness", "frequencies", "dates_by_year", "dates_by_day", "distributions")
 _MOST_LINES = 8
@@ -22,7 +23,7 @@ _MOST_BARS = 40
 def check_page(
     manifest: Manifest,
     evidence: Mapping[Place, Evidence],
-    tables: Mapping[str, pd.DataFrame],
+    tables: Frames,
     is_shared: bool,
 ) -> str:
     checks = tables["checks"]
@@ -85,7 +86,7 @@ def _lines(frame: pd.DataFrame, name: str, along: str) -> list[dict[str, Any]]:
     return records(sums.rename(columns={name: "name", "records": "value"}))
 
 
-def _profiles(tables: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
+def _profiles(tables: Frames) -> Iterator[dict[str, Any]]:
     for name, table in cdm().items():
         own = {
             key: frame[frame["table"] == name]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cdm_engine.report import charts, estimates
 from cdm_engine.report.numbers import records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.stats.balance import IMBALANCED
 from cdm_engine.study.cohort import Cohort
 from cdm_engine.study.study import Study
@@ -27,12 +27,11 @@ _NAMES = {
     "sex": "Sex",
 }
 _STAGES = {"difference": "Unweighted", "weighted_difference": "Weighted"}
-_COLOURS = ["#c2571a", charts.INK]
 _PARTS = ("attrition", "sizes", "baseline", "distributions", "rates", "curves")
 
 
 def section(
-    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+    study: Study, tables: Frames, is_shared: bool, specs: dict[str, charts.Spec]
 ) -> dict[str, Any]:
     specs["cohort_balance"], specs["cohort_curves"] = _balance_chart(), _curve_chart()
     frames = {name: tables[f"cohort_{name}"] for name in _PARTS} | {
@@ -53,7 +52,7 @@ def section(
 def _analysis(
     one: Cohort,
     study: Study,
-    own: Mapping[str, pd.DataFrame],
+    own: Frames,
     names: Mapping[str, str],
     specs: dict[str, charts.Spec],
 ) -> dict[str, Any]:
@@ -95,7 +94,7 @@ def _analysis(
         "baseline": records(baseline.replace([np.inf, -np.inf], np.nan)),
         "distributions": records(own["distributions"].replace([np.inf, -np.inf], np.nan)),
         "balance": [
-            {"name": names[row["variable"]], "stage": stage, "value": min(row[column], 2)}
+            {"name": names[row["variable"]], "group": stage, "value": min(row[column], 2)}
             for row in records(overall)
             for column, stage in list(_STAGES.items())[: 1 + is_weighted]
         ],
@@ -126,23 +125,9 @@ def _points(curves: pd.DataFrame, outcome: str, one: Cohort) -> list[dict[Any, A
 
 
 def _balance_chart() -> charts.Spec:
-    stages = list(_STAGES.values())
-    marks = (
-        alt.Chart(charts.ROWS)
-        .mark_point(filled=True, size=55, opacity=0.9)
-        .encode(
-            x=alt.X(
-                "value:Q", title="Absolute standardised difference", axis=alt.Axis(tickCount=5)
-            ),
-            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True, labelLimit=190)),
-            color=alt.Color("stage:N", scale=alt.Scale(domain=stages, range=_COLOURS)),
-            shape=alt.Shape("stage:N", scale=alt.Scale(domain=stages, range=["diamond", "circle"])),
-            tooltip=["name:N", "stage:N", alt.Tooltip("value:Q", format=".3f")],
-        )
-    )
-    limit = alt.Chart(alt.InlineData(values=[{"limit": IMBALANCED}]))
-    rule = limit.mark_rule(color="#566070", strokeDash=[4, 3]).encode(x="limit:Q")
-    return charts.finished(marks + rule, alt.Step(18))
+    title = "Absolute standardised difference"
+    marks = charts.dots("value", title, ".3~f", list(_STAGES.values()))
+    return charts.finished(marks + charts.dashed_line(IMBALANCED), alt.Step(18))
 
 
 def _curve_chart() -> charts.Spec:
@@ -153,11 +138,7 @@ def _curve_chart() -> charts.Spec:
             scale=alt.Scale(nice=False),
             axis=alt.Axis(tickCount=7),
         ),
-        color=alt.Color(
-            "arm:N",
-            scale=alt.Scale(domain=["Exposed", "Reference"], range=_COLOURS),
-            legend=alt.Legend(symbolOpacity=1),
-        ),
+        color=charts.two_colours("arm", ("Exposed", "Reference")),
     )
     title = "Cumulative incidence per 100,000"
     band = base.mark_area(opacity=0.15).encode(y=alt.Y("lower:Q", title=title), y2="upper:Q")

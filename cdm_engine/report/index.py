@@ -1,14 +1,12 @@
 """The demo's front page: each report, with a line from its own tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
-
-import pandas as pd
 
 from cdm_engine.report import ratios
 from cdm_engine.report.numbers import count, interval, number, records
 from cdm_engine.report.page import render_page
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 
 _TITLES = {
     "pool": "Three sites pooled",
@@ -24,7 +22,7 @@ class Entry(NamedTuple):
     job: str
     site: str
     folder: str
-    tables: Mapping[str, pd.DataFrame]
+    tables: Frames
 
 
 def index_page(entries: Sequence[Entry]) -> str:
@@ -32,7 +30,7 @@ def index_page(entries: Sequence[Entry]) -> str:
     return render_page("index.html", rows=rows, specs={})
 
 
-def _finding(tables: Mapping[str, pd.DataFrame]) -> str:
+def _finding(tables: Frames) -> str:
     if "checks" in tables:
         found = tables["checks"]["status"].value_counts()
         return ", ".join(

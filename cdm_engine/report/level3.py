@@ -15,15 +15,14 @@ from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts
 from cdm_engine.report.level3_modules import modules, monthly
 from cdm_engine.report.numbers import numeric, records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 
 _MOST_CHARTS = 4
 _MOST_CODES = 8
-_TWO_SEXES = alt.Scale(domain=[charts.SEXES["F"], charts.SEXES["M"]], range=["#c2571a", charts.INK])
 
 
 def level3_section(
-    manifest: Manifest, tables: Mapping[str, pd.DataFrame], specs: dict[str, charts.Spec]
+    manifest: Manifest, tables: Frames, specs: dict[str, charts.Spec]
 ) -> dict[str, Any]:
     own = {
         name.removeprefix("level3_"): frame
@@ -37,7 +36,7 @@ def level3_section(
         "level3_dates": _lines("yearmonth(x):T", None, "Dates"),
         "level3_time": _lines("yearmonth(x):T", None, "Person-years"),
         "level3_weeks": _lines("x:Q", "Completed weeks (52: or more)", "Number"),
-        "level3_age": _lines("x:O", "Age", charts.RATE, _TWO_SEXES),
+        "level3_age": _lines("x:O", "Age", charts.RATE, charts.TWO_SEXES),
         "level3_pyramid": charts.pyramid([band for band in bands if band != ALL]),
     }
     return {
@@ -67,7 +66,7 @@ def _lines(
     return charts.finished(chart, 190)
 
 
-def _findings(checks: pd.DataFrame, own: Mapping[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
+def _findings(checks: pd.DataFrame, own: Frames) -> Iterator[dict[str, Any]]:
     compared = own["comparisons"][own["comparisons"]["finding"].isin((HIGHER, LOWER))]
     # The clearest first. A ratio that rests on a masked count is one with next to no records.
     ratio = compared["ratio"].fillna(0).clip(1 / 20, 20).to_numpy(float)
@@ -103,7 +102,7 @@ def _name(table: str, column: str) -> str:
     return f"{table}: {column}" if column else table
 
 
-def _unused(row: Mapping[str, Any], own: Mapping[str, pd.DataFrame]) -> str:
+def _unused(row: Mapping[str, Any], own: Frames) -> str:
     """The shared table has no such rows."""
     if row["rule"] != "code_never_occurs":
         return ""
@@ -112,7 +111,7 @@ def _unused(row: Mapping[str, Any], own: Mapping[str, pd.DataFrame]) -> str:
     return ", ".join(unused[:_MOST_CODES]) + ", ..." * (len(unused) > _MOST_CODES)
 
 
-def _charts(rows: list[dict[str, Any]], own: Mapping[str, pd.DataFrame]) -> Iterator[Any]:
+def _charts(rows: list[dict[str, Any]], own: Frames) -> Iterator[Any]:
     for row in list({row["name"]: row for row in rows}.values())[:_MOST_CHARTS]:
         if row["table"] == "outcomes":
             series = own["incidence"][own["incidence"]["outcome"] == row["subject"]]

@@ -1,6 +1,6 @@
 """The charts and tables of each module of Level 3, from its result tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -8,10 +8,9 @@ import pandas as pd
 from cdm_engine.designs.strata import first_age
 from cdm_engine.report.charts import SEXES
 from cdm_engine.report.numbers import count, number, numeric, records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.study.study import Study
 
-Frames = Mapping[str, pd.DataFrame]
 Rows = list[dict[str, Any]]
 
 _MOST_LINES = 6

@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,13 @@ from cdm_engine.report.estimates import MOST_ROWS_TOGETHER, forest_specs, shown
 from cdm_engine.report.numbers import records
 from cdm_engine.report.page import render_page
 from cdm_engine.report.rates import PATIENT_TYPES
-from cdm_engine.results import ALL, headline
+from cdm_engine.results import ALL, Frames, headline
 from cdm_engine.study.study import Study
 
 _LIMITS = ["lower", "upper"]
 
 
-def pooled_page(
-    study: Study | None, tables: Mapping[str, pd.DataFrame], counts: Mapping[str, pd.DataFrame]
-) -> str:
+def pooled_page(study: Study | None, tables: Frames, counts: Frames) -> str:
     """`counts` have rows for each site, and for all of them together."""
     data, findings = {}, None
     specs = forest_specs() | {
@@ -101,7 +99,7 @@ def _main_estimates(
     return {str(name): shown(part, study, specs) for name, part in analyses}
 
 
-def _estimates(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+def _estimates(tables: Frames) -> pd.DataFrame | None:
     pooled = tables["pooled"][tables["pooled"]["sites"] > 0].assign(site=POOLED)
     if pooled.empty:
         return None

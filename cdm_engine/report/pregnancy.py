@@ -1,15 +1,13 @@
 """The report's section on pregnancies. It knows only the tables that it is given, masked or not."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import altair as alt
 import pandas as pd
 
 from cdm_engine.designs.pregnancy.outcome_rates import NAME
 from cdm_engine.report import charts
 from cdm_engine.report.numbers import records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.study.pregnancy_rules import OUTCOMES
 from cdm_engine.study.study import Study
 
@@ -29,9 +27,7 @@ _TYPES = {
 _RATIO = ["per_1000", "per_1000_lower", "per_1000_upper"]
 
 
-def section(
-    study: Study, tables: Mapping[str, pd.DataFrame], _: bool, specs: dict[str, charts.Spec]
-) -> dict[str, Any]:
+def section(study: Study, tables: Frames, _: bool, specs: dict[str, charts.Spec]) -> dict[str, Any]:
     types = tables["pregnancy_types"]
     by_type: dict[str, list[Any]] = {}
     for row in records(types):
@@ -51,7 +47,9 @@ def _outcomes(rates: pd.DataFrame, specs: dict[str, charts.Spec]) -> list[dict[s
     outcomes = []
     for key, (_, title) in splits.items():
         values = [value for value in dict.fromkeys(rates[key]) if value != ALL]
-        specs[f"pregnancy_{key}"] = _ratios(key, title, values)
+        specs[f"pregnancy_{key}"] = charts.with_intervals(
+            charts.along(key, title, values), "Per 1,000 pregnancies", _RATIO, height=130
+        )
     for name, own in rates.groupby("outcome", sort=False, observed=True):
         [total] = records(own[(own["period"] == ALL) & (own["age_band"] == ALL)])
         points = {
@@ -61,17 +59,3 @@ def _outcomes(rates: pd.DataFrame, specs: dict[str, charts.Spec]) -> list[dict[s
         ratio = {"lower": total["per_1000_lower"], "upper": total["per_1000_upper"]}
         outcomes.append(total | {"label": OUTCOMES[str(name)].label, "ratio": ratio, "by": points})
     return outcomes
-
-
-def _ratios(key: str, title: str, values: list[str]) -> charts.Spec:
-    axis = alt.Axis(labelAngle=-45 if len(values) > 8 else 0, labelExpr="split(datum.label, ' ')")
-    base = alt.Chart(charts.ROWS).encode(
-        x=alt.X(f"{key}:N", title=title, scale=alt.Scale(domain=values), axis=axis),
-        color=alt.value(charts.INK),
-        tooltip=[f"{key}:N", *(alt.Tooltip(f"{name}:Q", format=",.3~r") for name in _RATIO)],
-    )
-    limits = base.mark_rule(opacity=0.6).encode(
-        y=alt.Y("per_1000_lower:Q", title="Per 1,000 pregnancies"), y2="per_1000_upper:Q"
-    )
-    points = base.mark_point(filled=True, size=36, opacity=1).encode(y="per_1000:Q")
-    return charts.finished(limits + points, 130)

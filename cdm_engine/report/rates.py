@@ -1,6 +1,6 @@
 """What the report of a run shows of rates, prevalence and components."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from cdm_engine.designs.strata import band_order, period_order
 from cdm_engine.report import charts
 from cdm_engine.report.numbers import records
-from cdm_engine.results import ALL, headline
+from cdm_engine.results import ALL, Frames, headline
 from cdm_engine.study.rates import Rates
 from cdm_engine.study.study import BROAD, Study
 
@@ -27,9 +27,7 @@ _MOST_OPEN = 20
 Row = dict[Any, Any]
 
 
-def section(
-    tables: Mapping[str, pd.DataFrame], study: Study, specs: dict[str, charts.Spec]
-) -> dict[str, Any]:
+def section(tables: Frames, study: Study, specs: dict[str, charts.Spec]) -> dict[str, Any]:
     """Adds the charts to `specs`."""
     shown = [_table(n, table, tables, study, specs) for n, table in enumerate(study.rate_tables)]
     parts = tables.get("components")
@@ -59,7 +57,7 @@ def _prevalence(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
 def _table(
     number: int,
     table: Rates,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Frames,
     study: Study,
     specs: dict[str, charts.Spec],
 ) -> dict[str, Any]:

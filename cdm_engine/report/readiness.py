@@ -1,6 +1,6 @@
 """The readiness section of a run's report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import altair as alt
@@ -9,7 +9,7 @@ import pandas as pd
 from cdm_engine.designs.strata import band_order
 from cdm_engine.report import charts
 from cdm_engine.report.numbers import numeric, records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.stats.balance import IMBALANCED
 from cdm_engine.study.study import BROAD, Study
 
@@ -25,7 +25,7 @@ _HEADINGS = {"sex": "Sex", "age_band": "Age band", "conditions": "Number of cond
 
 
 def section(
-    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+    study: Study, tables: Frames, is_shared: bool, specs: dict[str, charts.Spec]
 ) -> dict[str, Any]:
     assert study.readiness
     ages = records(tables["ages"])
@@ -93,7 +93,7 @@ def _commonest_codes(frame: pd.DataFrame | None) -> list[dict[str, Any]]:
     ]
 
 
-def _uptake(tables: Mapping[str, pd.DataFrame], specs: dict[str, charts.Spec]) -> dict[str, Any]:
+def _uptake(tables: Frames, specs: dict[str, charts.Spec]) -> dict[str, Any]:
     doses, coverage = tables["monthly_doses"], tables["coverage"]
     doses = doses[doses["age_band"] == ALL].assign(doses=lambda rows: numeric(rows["doses"]))
     is_started = (coverage["percent"] > 0) | coverage["benchmark"].notna()

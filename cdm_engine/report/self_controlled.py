@@ -13,7 +13,7 @@ from cdm_engine.designs.self_controlled.models import BINS, MAIN, Model, models
 from cdm_engine.report import charts
 from cdm_engine.report.estimates import shown
 from cdm_engine.report.numbers import numeric, records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.study.self_controlled import SelfControlled
 from cdm_engine.study.study import Study
 
@@ -21,14 +21,12 @@ TITLE = "Self-controlled analyses"
 
 _MOST_IN_A_PLOT = 30
 _MASKED = "masked: the estimate rests on a small count, or would give one away"
-_ENDINGS = {"study ended": charts.INK, "left": "#8a8f98", "died": "#c2571a"}
+_ENDINGS = {"study ended": charts.INK, "left": charts.GREY, "died": charts.ORANGE}
 
 Specs = dict[str, charts.Spec]
 
 
-def section(
-    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: Specs
-) -> dict[str, Any]:
+def section(study: Study, tables: Frames, is_shared: bool, specs: Specs) -> dict[str, Any]:
     specs["self_controlled_from_dose"] = _from_dose()
     specs["self_controlled_to_end"] = _to_end()
     mains = [model for model in models(study) if model.model == MAIN]
@@ -47,7 +45,7 @@ def _analysis(
     study: Study,
     settings: SelfControlled,
     windows: Mapping[str, Model],
-    tables: Mapping[str, pd.DataFrame],
+    tables: Frames,
     specs: Specs,
 ) -> dict[str, Any]:
     rows = tables["estimates"]
@@ -186,7 +184,7 @@ def _from_dose() -> charts.Spec:
             tooltip=["days:N", "events:Q"],
         )
     )
-    dose = alt.Chart(charts.ROWS).mark_rule(color="#c2571a", strokeDash=[4, 3])
+    dose = alt.Chart(charts.ROWS).mark_rule(color=charts.ORANGE, strokeDash=[4, 3])
     return charts.finished(bars + dose.encode(x=alt.datum(0)), 150)
 
 

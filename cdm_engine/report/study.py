@@ -1,6 +1,6 @@
 """The report of a run. It knows only the tables that it is given, masked or not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +13,7 @@ from cdm_engine.release.manifest import Manifest
 from cdm_engine.report import charts, rates, ratios
 from cdm_engine.report.numbers import numeric, records
 from cdm_engine.report.page import render_page
-from cdm_engine.results import ALL, HIDDEN
+from cdm_engine.results import ALL, HIDDEN, Frames
 from cdm_engine.study.counting import Outcome
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
@@ -21,7 +21,7 @@ from cdm_engine.study.study import Study
 _UNMASKED = Site(min_cell_count=0)
 
 
-def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared: bool) -> str:
+def study_page(manifest: Manifest, tables: Frames, is_shared: bool) -> str:
     study = manifest.study_at_site()
     pyramid = tables["population"]
     persons = numeric(pyramid["persons"])
@@ -50,7 +50,7 @@ def study_page(manifest: Manifest, tables: Mapping[str, pd.DataFrame], is_shared
 
 
 def _sections(
-    tables: Mapping[str, pd.DataFrame], study: Study, is_shared: bool, specs: dict[str, charts.Spec]
+    tables: Frames, study: Study, is_shared: bool, specs: dict[str, charts.Spec]
 ) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for name in study.designs:
         design = import_module(f"cdm_engine.report.{name}")
@@ -62,7 +62,7 @@ def _is_mostly_hidden(frame: pd.DataFrame) -> bool:
 
 
 def _ratios(
-    tables: Mapping[str, pd.DataFrame], study: Study, site: Site, specs: dict[str, charts.Spec]
+    tables: Frames, study: Study, site: Site, specs: dict[str, charts.Spec]
 ) -> dict[str, Any] | None:
     if not study.observed_expected:
         return None

@@ -1,6 +1,6 @@
 """The report's section on vaccine effectiveness."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import altair as alt
@@ -9,7 +9,7 @@ import pandas as pd
 from cdm_engine.report import charts
 from cdm_engine.report.estimates import shown
 from cdm_engine.report.numbers import numeric, records
-from cdm_engine.results import ALL
+from cdm_engine.results import ALL, Frames
 from cdm_engine.study.study import Study
 from cdm_engine.study.test_negative import TestNegative
 
@@ -42,12 +42,13 @@ _KINDS = {
     "strict_sari": "Fever and cough, within 10 days",
     "untreated": "No prior antiviral or antibody",
 }
+_ARMS = ("Cases", "Controls")
 _WANING = "days_since_dose: "
 _SITE_MARKS = {"rstudent": 1.96, "dfbetas": 1.0}
 
 
 def section(
-    study: Study, tables: Mapping[str, pd.DataFrame], is_shared: bool, specs: dict[str, charts.Spec]
+    study: Study, tables: Frames, is_shared: bool, specs: dict[str, charts.Spec]
 ) -> dict[str, Any]:
     specs.update(
         sari_months=_months_chart(), sari_waning=_waning_chart(), sari_shares=_shares_chart()
@@ -69,7 +70,7 @@ def section(
 def _analysis(
     own: TestNegative,
     estimates: pd.DataFrame,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Frames,
     study: Study,
     specs: dict[str, charts.Spec],
 ) -> dict[str, Any]:
@@ -148,12 +149,6 @@ def _shares(described: pd.DataFrame) -> list[dict[str, Any]]:
     return records(counts[counts["share"] > 0][["name", "group", "share"]])
 
 
-def _by_group() -> alt.Color:
-    return alt.Color(
-        "group:N", scale=alt.Scale(domain=["Cases", "Controls"], range=["#c2571a", charts.INK])
-    )
-
-
 def _months_chart() -> charts.Spec:
     chart = (
         alt.Chart(charts.ROWS)
@@ -165,7 +160,7 @@ def _months_chart() -> charts.Spec:
                 axis=alt.Axis(format="%Y-%m", labelOverlap=True, labelSeparation=8, grid=False),
             ),
             y=alt.Y("patients:Q", title="Participants"),
-            color=_by_group(),
+            color=charts.two_colours("group", _ARMS),
             tooltip=["group:N", "patients:Q"],
         )
     )
@@ -173,27 +168,14 @@ def _months_chart() -> charts.Spec:
 
 
 def _waning_chart() -> charts.Spec:
-    base = alt.Chart(charts.ROWS).encode(
-        x=alt.X("days:N", title="Days since the last dose", sort=None, axis=alt.Axis(labelAngle=0)),
+    days = alt.X("days:N", title="Days since the last dose", sort=None, axis=alt.Axis(labelAngle=0))
+    return charts.with_intervals(
+        days,
+        "Effectiveness, %",
+        ("estimate", "drawn_lower", "upper"),
         tooltip=[alt.Tooltip(f"{n}:Q", format=".1f") for n in ("estimate", "lower", "upper")],
     )
-    limits = base.mark_rule(color=charts.INK).encode(
-        y=alt.Y("drawn_lower:Q", title="Effectiveness, %", scale=alt.Scale(domainMax=100)),
-        y2="upper:Q",
-    )
-    dots = base.mark_point(color=charts.INK, filled=True, size=50, opacity=1)
-    return charts.finished(limits + dots.encode(y="estimate:Q"))
 
 
 def _shares_chart() -> charts.Spec:
-    chart = (
-        alt.Chart(charts.ROWS)
-        .mark_point(filled=True, size=50, opacity=0.8)
-        .encode(
-            x=alt.X("share:Q", title="Share of the group", axis=alt.Axis(format="%", tickCount=5)),
-            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
-            color=_by_group(),
-            tooltip=["name:N", "group:N", alt.Tooltip("share:Q", format=".1%")],
-        )
-    )
-    return charts.finished(chart, alt.Step(20))
+    return charts.finished(charts.dots("share", "Share of the group", ".1~%", _ARMS), alt.Step(20))

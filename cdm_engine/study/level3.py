@@ -2,23 +2,17 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from cdm_engine.errors import suggestion
 from cdm_engine.instance.schema import cdm
-from cdm_engine.study.settings import File, Settings, Text
+from cdm_engine.study.settings import File, Settings, Text, rising_pair
 
 ANY_MEDICINE, ANY_VACCINE = "any medicine", "any vaccine"
 
 
-def _in_order(months: tuple[int, int]) -> tuple[int, int]:
-    if months[0] > months[1]:
-        raise ValueError("must be [first month, last month], in that order")
-    return months
-
-
 _Month = Annotated[int, Field(strict=True, ge=1, le=12)]
-_Months = Annotated[tuple[_Month, _Month], AfterValidator(_in_order)]
+_Months = Annotated[tuple[_Month, _Month], rising_pair("month")]
 _Ratio = Annotated[float, Field(strict=True, gt=1, le=1_000)]
 
 

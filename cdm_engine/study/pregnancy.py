@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from cdm_engine.errors import suggestion
 from cdm_engine.study.pregnancy_rules import CONCEPTS, OUTCOMES
-from cdm_engine.study.settings import Age, Flag, Section, Settings, Text
+from cdm_engine.study.settings import Age, Flag, Section, Settings, Text, rising_pair
 
 ONGOING_TYPES = ("ONGOING", "LOSTFU")
 TYPES = ("LB", "SB", "SA", "T", "ECT-MOL", "MD", "UNF", "UNK", *ONGOING_TYPES)
@@ -84,12 +84,10 @@ class SurveyItem(Settings):
     table: Text
     column: Text
     recode: dict[Text, Recoded] = {}
-    between: tuple[Span, Span] = (0, MAX_ITEM_VALUE)
+    between: Annotated[tuple[Span, Span], rising_pair("value")] = (0, MAX_ITEM_VALUE)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.between[0] > self.between[1]:
-            raise ValueError("between must be [least, most], in that order")
         if self.item == "type" and not (self.recode and {*self.recode.values()} <= {*TYPES, ""}):
             raise ValueError(
                 f'a type item needs recode, such as {{ 1 = "LB" }}, to {", ".join(TYPES)}'

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from cdm_engine.errors import suggestion
-from cdm_engine.study.settings import AgeBands, Date, Days, Flag, Section, Settings, Text
+from cdm_engine.study.settings import (
+    AgeBands,
+    Date,
+    Days,
+    Flag,
+    Section,
+    Settings,
+    Text,
+    rising_pair,
+)
 
 if TYPE_CHECKING:
     from cdm_engine.study.study import Study
@@ -13,12 +22,6 @@ if TYPE_CHECKING:
 Design = Literal["scri", "scri_after", "sccs"]
 SUBGROUPS = ("sex", "age", "sex_and_age", "prior_event", "conditions")
 LONGEST_WINDOW = 3_650
-
-
-def _in_order(window: tuple[int, int]) -> tuple[int, int]:
-    if window[0] > window[1]:
-        raise ValueError("must be [first day, last day], in that order")
-    return window
 
 
 def _on_one_side(window: tuple[int, int]) -> tuple[int, int]:
@@ -35,8 +38,8 @@ def _period(days: int) -> int:
 
 _Day = Annotated[int, Field(strict=True, ge=-LONGEST_WINDOW, le=LONGEST_WINDOW)]
 _DayAfter = Annotated[int, Field(strict=True, ge=0, le=LONGEST_WINDOW)]
-Risk = Annotated[tuple[_DayAfter, _DayAfter], AfterValidator(_in_order)]
-Control = Annotated[tuple[_Day, _Day], AfterValidator(_in_order), AfterValidator(_on_one_side)]
+Risk = Annotated[tuple[_DayAfter, _DayAfter], rising_pair("day")]
+Control = Annotated[tuple[_Day, _Day], rising_pair("day"), AfterValidator(_on_one_side)]
 ControlAfter = Annotated[Risk, AfterValidator(_on_one_side)]
 
 

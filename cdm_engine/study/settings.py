@@ -71,6 +71,17 @@ def _format(value: int) -> int:
     return value
 
 
+def rising_pair(what: str) -> AfterValidator:
+    """For a setting that is [first, last]."""
+
+    def check(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+        if pair[0] > pair[1]:
+            raise ValueError(f"must be [first {what}, last {what}], in that order")
+        return pair
+
+    return AfterValidator(check)
+
+
 def _age_bands(edges: list[int]) -> list[int]:
     if edges != sorted(set(edges)):
         raise ValueError("must be the first age of each band, rising, like [0, 20, 40]")

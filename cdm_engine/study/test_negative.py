@@ -19,6 +19,7 @@ from cdm_engine.study.settings import (
     Settings,
     Share,
     Text,
+    rising_pair,
 )
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class TestNegative(Section):
     comparator: Comparator = "unvaccinated"
     comparator_brand: Brand | None = None
     model: Literal["gam", "gee", "meta"] = "gam"
-    season: tuple[Date, Date] | None = None
+    season: Annotated[tuple[Date, Date], rising_pair("date")] | None = None
     dose_counts_after_days: Days = 14
     waned_after_days: Days = 182
     eligible_after_days: Days = 90
@@ -147,8 +148,6 @@ class TestNegative(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.season and self.season[1] < self.season[0]:
-            raise ValueError("season must be [first date, last date], in that order")
         if not self.season and "season" in self.exposure + self.comparator:
             raise ValueError("a seasonal exposure or comparator needs season = [first, last date]")
         if self.comparator == "unvaccinated" and self.comparator_brand:

@@ -6,10 +6,12 @@ from pydantic import Field, model_validator
 
 from cdm_engine.results import ALL
 from cdm_engine.study.rates import Rates
-from cdm_engine.study.settings import AgeBands, Brand, Date, Days, Flag, Settings, Text
+from cdm_engine.study.settings import AgeBands, Brand, Date, Days, Flag, Settings, Text, rising_pair
 
 BACKGROUND = "(background)"
 """The name of the table of rates that observed versus expected makes for itself."""
+
+_Window = Annotated[tuple[Days, Days], rising_pair("day")]
 
 
 class Vaccine(Settings):
@@ -32,7 +34,7 @@ class ObservedExpected(Settings):
     background: tuple[Date, Date] | None = None
     background_file: Text | None = None
     age_bands: AgeBands = [0, 20, 40, 60, 80]
-    windows: Annotated[list[tuple[Days, Days]], Field(min_length=1, max_length=50)] = [
+    windows: Annotated[list[_Window], Field(min_length=1, max_length=50)] = [
         (0, 7),
         (8, 21),
         (22, 42),
@@ -55,6 +57,4 @@ class ObservedExpected(Settings):
     def _is_consistent(self) -> Self:
         if (self.background is None) == (self.background_file is None):
             raise ValueError("needs either background = [first date, last date] or background_file")
-        if any(first > last for first, last in self.windows):
-            raise ValueError("each of the windows must be [first day, last day], in that order")
         return self

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from cdm_engine.study.settings import MAX_DAYS, Days, Flag, Settings, Text
+from cdm_engine.study.settings import MAX_DAYS, Days, Flag, Settings, Text, rising_pair
 
 DEATH, PREGNANCY, COVID_EPISODE = "DEATH", "PREGNANCY", "COVID19_EPISODE"
 COVID_CONCEPTS = {COVID_EPISODE: 1} | {f"COVID19_SEVERITY_{n}": n for n in range(2, 6)}
@@ -21,14 +21,12 @@ class Algorithm(Settings):
     any_of: Annotated[list[Text], Field(min_length=1)]
     and_any_of: list[Text] = []
     and_none_of: list[Text] = []
-    within_days: tuple[_Offset, _Offset] = (-MAX_DAYS, MAX_DAYS)
+    within_days: Annotated[tuple[_Offset, _Offset], rising_pair("day")] = (-MAX_DAYS, MAX_DAYS)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.and_any_of and self.and_none_of:
             raise ValueError("can have and_any_of or and_none_of, but not both")
-        if self.within_days[0] > self.within_days[1]:
-            raise ValueError("within_days must be [first day, last day], in that order")
         return self
 
 

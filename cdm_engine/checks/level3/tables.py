@@ -8,11 +8,11 @@ import pandas as pd
 from cdm_engine.designs.population import SEXES
 from cdm_engine.designs.rates import PER
 from cdm_engine.designs.strata import first_age
-from cdm_engine.results import ALL, Coarse, Derived, Helper, Key, Local, ResultTable, Role
+from cdm_engine.results import ALL, Coarse, Derived, Frames, Helper, Key, Local, ResultTable, Role
 from cdm_engine.stats.poisson import exact_ratio
 from cdm_engine.study.study import Study
 
-Counts = Mapping[str, pd.DataFrame]
+Counts = Frames
 """The tables level3_NAME_counts, by NAME."""
 
 _FEW_LEFT_OUT = Coarse(keeps_row=True)

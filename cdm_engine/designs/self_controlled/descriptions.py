@@ -1,13 +1,13 @@
 """The attrition of the cases, and the timing of their events."""
 
-import numpy as np
 import pandas as pd
 
 from cdm_engine.designs.design import in_order
 from cdm_engine.designs.self_controlled.estimates import NOTHING, by_number, universe
 from cdm_engine.designs.self_controlled.models import BINS, MAIN, Model, models
+from cdm_engine.designs.tallies import add_tallied, at_step
 from cdm_engine.pipeline.database import Tables
-from cdm_engine.results import Coarse, Count, Helper, Key, Results, ResultTable, Role, Tally
+from cdm_engine.results import Coarse, Count, Key, Results, ResultTable, Role
 from cdm_engine.study.study import Study
 
 ATTRITION, TIMING = "self_controlled_attrition", "self_controlled_timing"
@@ -34,25 +34,19 @@ def add_results(results: Results, tables: Tables, study: Study) -> None:
 
 def _add_attrition(results: Results, fates: pd.DataFrame, mains: dict[int, Model]) -> None:
     found = by_number(fates, "model_number", ["step_number", "case_number"])
-    rows: list[tuple[str, str, str, int, int]] = []
+    rows, members = [], []
     for number, model in mains.items():
         left_at, cases = found.get(number, (NOTHING, NOTHING))
         for step, text in enumerate(STEPS):
-            counted = {"removed": cases[left_at == step], "remaining": cases[left_at > step]}
-            results.tallies += [
-                Tally(universe(model.outcome), ATTRITION, column, len(rows), members)
-                for column, members in counted.items()
-            ]
-            removed, remaining = map(len, counted.values())
-            rows.append((model.analysis, model.outcome, text, removed, remaining))
-    keys, counts = ("analysis", "outcome", "step"), ("removed", "remaining")
-    frame = pd.DataFrame(rows, columns=[*keys, *counts]).assign(row=np.arange(len(rows)))
+            counted = at_step(cases, left_at, step)
+            members.append((universe(model.outcome), counted))
+            rows.append((model.analysis, model.outcome, text, *map(len, counted.values())))
     roles: dict[str, Role] = {
-        **dict.fromkeys(keys, Key()),
-        **dict.fromkeys(counts, Count()),
-        "row": Helper(),
+        **dict.fromkeys(("analysis", "outcome", "step"), Key()),
+        **dict.fromkeys(("removed", "remaining"), Count()),
     }
-    results.add(ResultTable(ATTRITION, frame, roles))
+    frame = pd.DataFrame(rows, columns=list(roles))
+    add_tallied(results, ResultTable(ATTRITION, frame, roles), members)
 
 
 def _add_timing(results: Results, counts: pd.DataFrame, mains: dict[int, Model]) -> None:

@@ -1,14 +1,14 @@
 """The tables that describe the admissions: attrition, progress and characteristics."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from cdm_engine.designs.design import in_order
+from cdm_engine.designs.tallies import add_tallied, at_step
 from cdm_engine.pipeline.database import Tables
-from cdm_engine.results import ALL, Coarse, Count, Helper, Key, Results, ResultTable, Role, Tally
+from cdm_engine.results import ALL, Coarse, Count, Key, Results, ResultTable, Role
 from cdm_engine.study.test_negative import TestNegative
 
 UNIVERSE = "test_negative"
@@ -43,34 +43,6 @@ def add_results(results: Results, tables: Tables, analyses: Sequence[TestNegativ
     _add_characteristics(results, tables, patients[patients["step_number"] == ANALYSED])
 
 
-def add_tallied(
-    results: Results,
-    table: ResultTable,
-    members: Sequence[Mapping[str, Any]],
-    spared: Collection[tuple[int, str]] = (),
-) -> None:
-    """`members` has, for each row and count, the numbers of the admissions that it counts.
-
-    These counts are sums and parts of those behind the estimates. Even rounded they could pin a
-    masked one, so they are masked together with them.
-    """
-    results.tallies += [
-        Tally(
-            UNIVERSE,
-            table.name,
-            column,
-            row,
-            np.asarray(numbers, np.int64),
-            (row, column) in spared,
-        )
-        for row, own in enumerate(members)
-        for column, numbers in own.items()
-    ]
-    table.frame = table.frame.assign(row=range(len(table.frame)))
-    table.roles = {**table.roles, "row": Helper()}
-    results.add(table)
-
-
 def _counted(
     frame: pd.DataFrame, name: str, keys: Sequence[str], counts: Sequence[str]
 ) -> ResultTable:
@@ -87,7 +59,7 @@ def _add_attrition(results: Results, tables: Tables, names: list[str]) -> None:
             fates[fates["analysis"] == name][["admission_number", "step_number"]].to_numpy(int).T
         )
         members += [
-            {"removed": numbers[steps == step], "remaining": numbers[steps > step]}
+            (UNIVERSE, at_step(numbers, steps, step))
             for step in frame["step_number"][frame["analysis"] == name]
         ]
     ends = [(row, "remaining") for row in frame.index[frame["step_number"].isin((0, INCOMPLETE))]]
@@ -109,7 +81,7 @@ def _add_progress(
             own[["stay_number", "counted_doses", "brand_doses"]].to_numpy(int).T
         )
         groups = [numbers[chosen] for chosen in (is_case, ~is_case, doses > 0, of_brand > 0)]
-        members.append(dict(zip(_PROGRESS, [numbers, *groups], strict=True)))
+        members.append((UNIVERSE, dict(zip(_PROGRESS, [numbers, *groups], strict=True))))
     is_total = frame["period"] == ALL
     add_tallied(results, _counted(frame[is_total], "progress", ["analysis"], _PROGRESS), members)
     roles: dict[str, Role] = {
@@ -132,7 +104,7 @@ def _add_characteristics(results: Results, tables: Tables, analysed: pd.DataFram
     for number, name in frame[["stratum_number", "analysis"]].to_numpy():
         numbers = np.asarray(levels.get(number, ()), np.int64)
         is_case = np.isin(numbers, cases.get(name, ()))
-        members.append({"cases": numbers[is_case], "controls": numbers[~is_case]})
+        members.append((UNIVERSE, {"cases": numbers[is_case], "controls": numbers[~is_case]}))
     keys = ("analysis", "characteristic", "level")
     add_tallied(results, _counted(frame, "characteristics", keys, ("cases", "controls")), members)
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cdm_engine.designs.test_negative.counts import ANALYSED, INCOMPLETE, UNIVERSE, add_tallied
+from cdm_engine.designs.tallies import add_tallied
+from cdm_engine.designs.test_negative.counts import ANALYSED, INCOMPLETE, UNIVERSE
 from cdm_engine.designs.test_negative.strata import Level, strata_of
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import (
@@ -109,7 +110,11 @@ def add_results(results: Results, tables: Tables, settings: Sequence[TestNegativ
     by_site = [row for analysis in analyses for row in _by_site(analysis, sites)]
     results.add(_table("test_negative_sites", by_site, _SITE_ROLES))
     stays, cases = zip(*map(_of_stays, analyses), strict=True)
-    add_tallied(results, _table("test_negative_stays", stays, _STAY_ROLES), cases)
+    add_tallied(
+        results,
+        _table("test_negative_stays", stays, _STAY_ROLES),
+        [(UNIVERSE, own) for own in cases],
+    )
 
 
 def _analysis(own: TestNegative, rows: pd.DataFrame, sites: list[str]) -> Analysis:
