@@ -95,3 +95,10 @@ class Lanes:
         if not step.is_view:
             self._database.remember(step.name, self._key(step))
         self._seconds[step.name] = seconds
+
+
+def run_all(steps: Sequence[Step], database: Backend) -> None:
+    """For steps that read no files, in a new database."""
+    with Lanes(steps, database, lambda step: step.name) as lanes:
+        for step in steps:
+            lanes.finish(step)

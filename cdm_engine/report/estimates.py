@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _TITLES = {EFFECTIVENESS: "Effectiveness, %", "": "Ratio"}
 MOST_ROWS_TOGETHER = 30
 
 
+@cache
 def forest_specs() -> dict[str, charts.Spec]:
     return {
         "forest_ratio": charts.forest("Ratio, with 95% interval", is_ratio=True),

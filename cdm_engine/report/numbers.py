@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
@@ -48,4 +49,11 @@ def numeric(column: pd.Series) -> pd.Series:
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """Rows for a template or a chart, with None for what is blank."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+    cells = frame.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    names = frame.columns.tolist()
+    return [dict(zip(names, map(_plain, row), strict=True)) for row in cells.tolist()]
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -9,6 +9,7 @@ from typing import Any
 
 from cdm_engine.instance.schema import Table, cdm
 from cdm_engine.pipeline.database import Database, Limits, within_means
+from cdm_engine.pipeline.lanes import run_all
 from cdm_engine.pipeline.steps import Step, plan, settings_step
 from cdm_engine.pipeline.templates import render, step_templates
 from cdm_engine.simulation import truth
@@ -58,8 +59,7 @@ def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_fo
             )
             return filled
 
-        for step in steps:
-            database.run(step)
+        run_all(steps, database)
         database.rows("SET preserve_insertion_order = true")
         facts = [("presence_of_table", "METADATA", None, None, "Yes")]
         for name, parts in makers.items():
