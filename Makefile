@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-spark lint wheel-test bench clean
+.PHONY: demo test test-walk test-spark lint wheel-test bench clean
 
 demo: .venv/installed
 	$(BIN)/cdm-engine demo --out demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist loadgroup -m "not spark"
+	$(BIN)/python -m compileall -q cdm_engine
+	$(BIN)/pytest -n auto --dist loadfile -m "not spark and not walk"
+
+test-walk: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m walk
 
 test-spark: .venv/installed-spark
 	$(BIN)/pytest -n 2 --dist worksteal -m spark

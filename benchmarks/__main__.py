@@ -4,6 +4,7 @@ make bench ARGS="rates checks --persons 1000000"
 """
 
 import argparse
+import compileall
 import os
 import platform
 from importlib import import_module
@@ -26,6 +27,8 @@ def main() -> None:
         "--folder", type=Path, default=Path("build/benchmarks"), help="keeps the data"
     )
     options = parser.parse_args()
+    # As pip does on installing.
+    compileall.compile_dir(HERE.parent / "cdm_engine", quiet=1)
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names:
         print(f"\n{name}\n")

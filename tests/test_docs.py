@@ -1,10 +1,7 @@
 """The manual is held to the code, and what was stored as format 1 still opens."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from importlib.util import find_spec
 from typing import get_args, get_origin
@@ -19,9 +16,9 @@ from cdm_engine.cli.commands import app
 from cdm_engine.pipeline.templates import step_templates
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
+from tests.manual import DOCS, PAGES, blocks, commands
 from tests.support import ROOT, cell, documented_columns, section, write_instance
 
-DOCS = ROOT / "docs"
 STORED = ROOT / "fixtures" / "format-1"
 
 
@@ -32,10 +29,6 @@ def keys(annotation, prefix=""):
     else:
         for argument in get_args(annotation):
             yield from keys(argument, prefix + "*." * (get_origin(annotation) is dict))
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page, model", [("study-file.md", Study), ("site-file.md", Site)])
@@ -64,26 +57,8 @@ def test_every_rule_is_listed_and_those_that_only_warn_are_marked():
     }
 
 
-def test_the_python_example_runs(tmp_path):
-    [example] = blocks("results.md", "python")
-    assert b"CV_MYO" in subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path)
-
-
-def test_the_tutorial_runs_as_it_is_written(tmp_path):
-    command = f'cdm-engine() {{ {shlex.quote(sys.executable)} -m cdm_engine "$@"; }}'
-    script = "\n".join(["set -e", command, *blocks("tutorial.md", "sh")])
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    output = subprocess.check_output(
-        ["bash", "-c", script], cwd=tmp_path, env=environment, text=True
-    )
-    assert "Sites: Simulated-1, Simulated-2" in output
-    assert "Verified" in output
-
-
 def test_every_command_in_the_manual_is_one_that_the_program_takes():
-    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
-    text = "".join(block for page in pages for block in blocks(page, "sh")).replace("\\\n", " ")
-    lines = re.findall(r"^cdm-engine (.*)", text, re.MULTILINE)
+    lines = [line for page in PAGES for line in commands(page)]
     assert len(lines) > 40
     for line in lines:
         command, words = typer.main.get_command(app), shlex.split(line, comments=True)
@@ -101,7 +76,7 @@ def test_the_table_of_protocols_names_what_exists():
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+    for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)

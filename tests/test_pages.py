@@ -11,8 +11,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 import cdm_engine
 from tests.support import cell
 
-# These share one run of the demo, so one worker takes them all.
-pytestmark = pytest.mark.xdist_group("demo")
+pytestmark = pytest.mark.walk
 
 QUIET = (
     "headless",
@@ -163,6 +162,8 @@ def test_every_page_draws_its_charts_offline_and_fits_a_phone(demo, browser, tmp
     cdm_engine.pool([tmp_path / "given.csv"], tmp_path / "pooled")
     pages = [
         *(demo[0] / "north").glob("results/*/report.html"),
+        *demo[0].glob("west/[ac]*/share/report.html"),
+        *demo[0].glob("hospitals/results/local/report.html"),
         *tmp_path.glob("out/*/report.html"),
     ]
     browser.set_window_size(500, 900)
@@ -187,7 +188,7 @@ def test_pooled_effectiveness_is_shown_in_percent(browser, tmp_path):
     )
     cdm_engine.pool([tmp_path / "given.csv"], tmp_path / "pooled")
     show(browser, tmp_path / "pooled" / "report.html")
-    assert rows(browser, "table.estimates")[0][-3:] == ["75.0", "50.0 to 87.5", "7.46 (3.41)"]
+    assert rows(browser, "table.estimates")[0][-4:] == ["75.0", "50.0 to 87.5", "1", "7.46 (3.41)"]
     assert rows(browser, "#estimates-panel")[0][:4] == ["a", "75", "50 to 87.5", "7.46 (3.41)"]
     choose(browser, "estimates", measure="risk_difference")
     assert rows(browser, "#estimates-panel")[0][:4] == ["a", "-0.2", "-0.3 to -0.1", ""]

@@ -1,15 +1,16 @@
 """Reruns do only what changed, and no failure harms earlier results."""
 
+import itertools
+import multiprocessing
 import os
 import resource
 import shutil
 import signal
-import subprocess
-import sys
 
 import pytest
 
 import cdm_engine
+from cdm_engine.release import workspace
 from tests.support import (
     command,
     counted,
@@ -22,23 +23,18 @@ from tests.support import (
     write_table,
 )
 
-# Dies without warning at the n-th moment at which a run does anything to its folder.
-KILLED = """
-import os, signal, sys
-import cdm_engine
-from cdm_engine.release import workspace
 
-folder, moment = sys.argv[1], int(sys.argv[2])
-def tick(*_):
-    global moment
-    moment -= 1
-    if not moment:
-        os.kill(os.getpid(), signal.SIGKILL)
+def killed(folder, moment):
+    """Dies without warning at the n-th moment at which a run does anything to its folder."""
+    moments = itertools.count(1)
 
-swap = workspace._exchange
-workspace._exchange = lambda *paths: (tick(), swap(*paths), tick())[1]
-cdm_engine.run(f"{folder}/study.toml", f"{folder}/instance", f"{folder}/out", report=False, progress=tick)
-"""
+    def tick(*_):
+        if next(moments) == moment:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    swap = workspace._exchange
+    workspace._exchange = lambda *paths: (tick(), swap(*paths), tick())[1]
+    run_in(folder, progress=tick)
 
 
 @pytest.fixture
@@ -102,11 +98,15 @@ def test_killed_at_any_moment(folder, tmp_path_factory):
     run_in(fresh, progress=events.append)
     later = snapshot(fresh / "out", "*.csv")
 
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(["pytest", "pandas", "scipy.special", "sqlglot", "pydantic"])
     # Across the steps, and before and after each of the two folders takes its place.
     for moment in [*range(1, len(events), 9), *range(len(events), len(events) + 5)]:
         own = shutil.copytree(folder, tmp_path_factory.mktemp("killed") / "copy")
-        died = subprocess.run([sys.executable, "-c", KILLED, own, str(moment)], check=False)
-        assert died.returncode == -signal.SIGKILL
+        victim = processes.Process(target=killed, args=(own, moment))
+        victim.start()
+        victim.join()
+        assert victim.exitcode == -signal.SIGKILL
         left = snapshot(own / "out")
         if moment <= len(events) + 1:
             assert left == earlier

@@ -10,6 +10,9 @@ Spec = dict[str, Any]
 ROWS = alt.NamedData("rows")
 INK, ORANGE, GREY = "#1f4e79", "#c2571a", "#8a8f98"
 SEXES = {"F": "Female", "M": "Male", "O": "Other or unknown"}
+_CATEGORIES = [
+    INK, ORANGE, "#3f9b8f", "#8e5ea2", "#d9a400", GREY, "#6fa8dc", "#b3261e", "#7a8f2e", "#e08fb0"
+]  # fmt: skip
 # Told apart with any colour vision, and in grey.
 _BY_SEX = alt.Scale(domain=list(SEXES.values()), range=[ORANGE, INK, GREY])
 TWO_SEXES = alt.Scale(domain=_BY_SEX.domain[:2], range=_BY_SEX.range[:2])
@@ -19,20 +22,22 @@ _YEAR = alt.X(
 RATE = "Rate per 100,000 person-years"
 
 
-def finished(chart: Any, height: int | alt.Step = 200) -> Spec:
+def finished(chart: Any, height: int | alt.Step = 200, is_list: bool = False) -> Spec:
+    """`is_list` marks a chart with a line per `name`, which the page may set above the line."""
     spec: Spec = (
         chart.properties(width="container", height=height)
         .configure(font="system-ui, sans-serif", autosize={"type": "fit-x", "contains": "padding"})
         .configure_view(stroke=None)
         .configure_axis(
             gridColor="#e8eaed", domainColor="#9aa0a6", tickColor="#9aa0a6", labelFontSize=11,
-            titleFontWeight="normal", titleFontSize=12, titleColor="#4d5560", labelLimit=240,
+            titleFontWeight="normal", titleFontSize=12, titleColor="#4d5560", labelLimit=320,
         )
         .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=260)
+        .configure_range(category=_CATEGORIES)
         .to_dict(validate=False)
     )  # fmt: skip
     spec.pop("$schema")
-    return spec
+    return spec | {"usermeta": {"is_list": is_list}}
 
 
 def two_colours(field: str, labels: Sequence[str]) -> alt.Color:
@@ -84,7 +89,7 @@ def dots(field: str, title: str, number_format: str, groups: Sequence[str]) -> a
         .mark_point(filled=True, size=55, opacity=0.85)
         .encode(
             x=alt.X(f"{field}:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
-            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True, labelLimit=190)),
+            y=alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
             color=two_colours("group", groups),
             shape=alt.Shape("group:N", scale=shapes),
             tooltip=["name:N", "group:N", alt.Tooltip(f"{field}:Q", format=number_format)],
@@ -141,7 +146,7 @@ def share_bars(title: str) -> Spec:
             tooltip=["name:N", alt.Tooltip("share:Q", format=".3~%")],
         )
     )
-    return finished(chart, alt.Step(17))
+    return finished(chart, alt.Step(17), is_list=True)
 
 
 def yearly_lines(title: str, number_format: str) -> Spec:
@@ -151,7 +156,7 @@ def yearly_lines(title: str, number_format: str) -> Spec:
         .encode(
             x=_YEAR,
             y=alt.Y("value:Q", title=title, axis=alt.Axis(format=number_format, tickCount=5)),
-            color=alt.Color("name:N", legend=alt.Legend(columns=2, labelLimit=200)),
+            color="name:N",
             tooltip=["name:N", "year:O", alt.Tooltip("value:Q", format=number_format)],
         )
     )
@@ -174,7 +179,7 @@ def share_heat_map(title: str) -> Spec:
             tooltip=["name:N", "year:O", alt.Tooltip("share:Q", format=".3~%")],
         )
     )
-    return finished(chart, alt.Step(16))
+    return finished(chart, alt.Step(16), is_list=True)
 
 
 def day_bars() -> Spec:
@@ -221,7 +226,7 @@ def forest(title: str, is_ratio: bool, null: float | None = None) -> Spec:
     scale = alt.Scale(type="log", nice=False, padding=12) if is_ratio else alt.Scale(padding=12)
     ticks = [m * 10.0**e for e in range(-3, 4) for m in (1, 2, 5)]
     axis = (
-        alt.Axis(values=ticks, format=",~r", labelOverlap=True)
+        alt.Axis(values=ticks, format=",~r", labelOverlap=True, labelSeparation=6, labelFlush=True)
         if is_ratio
         else alt.Axis(tickCount=6)
     )
@@ -245,7 +250,7 @@ def forest(title: str, is_ratio: bool, null: float | None = None) -> Spec:
         )
     if (line := 1 if is_ratio else null) is not None:
         layers.append(dashed_line(line))
-    return finished(alt.layer(*layers), alt.Step(22))
+    return finished(alt.layer(*layers), alt.Step(22), is_list=True)
 
 
 def ratio_heat_map() -> Spec:

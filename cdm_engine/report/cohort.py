@@ -127,7 +127,7 @@ def _points(curves: pd.DataFrame, outcome: str, one: Cohort) -> list[dict[Any, A
 def _balance_chart() -> charts.Spec:
     title = "Absolute standardised difference"
     marks = charts.dots("value", title, ".3~f", list(_STAGES.values()))
-    return charts.finished(marks + charts.dashed_line(IMBALANCED), alt.Step(18))
+    return charts.finished(marks + charts.dashed_line(IMBALANCED), alt.Step(18), is_list=True)
 
 
 def _curve_chart() -> charts.Spec:

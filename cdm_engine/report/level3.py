@@ -52,14 +52,18 @@ def _lines(
     along: str, along_title: str | None, title: str, colours: Any = alt.Undefined
 ) -> charts.Spec:
     is_time = along.endswith(":T")
-    axis = alt.Axis(format="%b %Y", tickCount=5) if is_time else alt.Axis(labelAngle=0)
+    axis = (
+        alt.Axis(format="%b %Y", tickCount=5)
+        if is_time
+        else alt.Axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
+    )
     chart = (
         alt.Chart(charts.ROWS)
         .mark_line(point=alt.OverlayMarkDef(size=10), strokeWidth=1.5)
         .encode(
             x=alt.X(along, title=along_title, axis=axis, sort=None),
             y=alt.Y("value:Q", title=title, axis=alt.Axis(tickCount=5)),
-            color=alt.Color("name:N", scale=colours, legend=alt.Legend(columns=2, labelLimit=200)),
+            color=alt.Color("name:N", scale=colours),
             tooltip=["name:N", alt.Tooltip(along), alt.Tooltip("value:Q", format=",.3~r")],
         )
     )

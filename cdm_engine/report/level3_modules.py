@@ -144,7 +144,7 @@ def _population(own: Frames) -> Module:
     pyramid = entry[["age_band"]].assign(
         sex=entry["sex"].map(SEXES),
         persons=persons,
-        side=persons.mask(entry["sex"] == "F", -persons),
+        side=persons.mask(entry["sex"] == "M", -persons),
     )
     time = own["person_time"].assign(name="study population")
     return Module(

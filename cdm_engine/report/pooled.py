@@ -110,7 +110,11 @@ def _estimates(tables: Frames) -> pd.DataFrame | None:
 
 def _short(value: object) -> object:
     if isinstance(value, float):
-        return float(f"{value:.6g}") if np.isfinite(value) else None
+        return (
+            float(f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}")
+            if np.isfinite(value)
+            else None
+        )
     return value
 
 

@@ -47,6 +47,12 @@ def _grid(frame: pd.DataFrame, down: str, across: str) -> dict[str, dict[str, Ro
     return grid
 
 
+def _points(frame: pd.DataFrame, *keys: str) -> list[Row]:
+    """None where masking has left only the zeros, which would give a false picture."""
+    shown = frame[[*keys, *_ESTIMATE]].dropna()
+    return records(shown) if len(shown) == len(frame) or shown["rate"].any() else []
+
+
 def _prevalence(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
     totals = frame[(frame["sex"] == ALL) & (frame["age_band"] == ALL)]
     for name, rows in totals.groupby("table", sort=False, observed=True):
@@ -88,8 +94,8 @@ def _table(
                 "total": totals[name],
                 "broad": totals.get(name + BROAD) if name + BROAD in twins else None,
                 "standardised": standardised.get(name),
-                "by_age": records(age[["sex", "age_band", *_ESTIMATE]].dropna()),
-                "by_period": records(time[["period", *_ESTIMATE]].dropna()),
+                "by_age": _points(age, "sex", "age_band"),
+                "by_period": _points(time, "period"),
                 "has_gaps": bool(age["rate"].isna().any() or time["rate"].isna().any()),
                 "by_sex": sexes.get(name, {}),
                 "by_type": types.get(name, {}),

@@ -142,7 +142,7 @@ def _dose_bars(months: list[str]) -> charts.Spec:
 def _coverage_lines(months: list[str], bands: list[str]) -> charts.Spec:
     base = alt.Chart(charts.ROWS).encode(
         x=_MONTH.scale(domain=months),
-        color=alt.Color("age_band:N", scale=alt.Scale(domain=bands), legend=alt.Legend(columns=7)),
+        color=alt.Color("age_band:N", scale=alt.Scale(domain=bands)),
         tooltip=[
             "month:O",
             "age_band:N",

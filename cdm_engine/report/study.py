@@ -18,6 +18,7 @@ from cdm_engine.study.counting import Outcome
 from cdm_engine.study.site import Site
 from cdm_engine.study.study import Study
 
+_COMPARISONS = ("self_controlled", "cohort", "test_negative")
 _UNMASKED = Site(min_cell_count=0)
 
 
@@ -52,7 +53,14 @@ def study_page(manifest: Manifest, tables: Frames, is_shared: bool) -> str:
 def _sections(
     tables: Frames, study: Study, is_shared: bool, specs: dict[str, charts.Spec]
 ) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    for name in study.designs:
+    """Comparisons come before rates. A study that asks for no rates is about its other designs."""
+    names = study.designs
+    if study.outcomes:
+        names.insert(sum(name in _COMPARISONS or not study.rates for name in names), "rates")
+    for name in names:
+        if name == "rates":
+            yield name, "Incidence rates", {}
+            continue
         design = import_module(f"cdm_engine.report.{name}")
         yield name, design.TITLE, design.section(study, tables, is_shared, specs)
 

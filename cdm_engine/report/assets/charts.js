@@ -29,9 +29,33 @@ function heatCell(row) {
   return { name: row.name, profile: row.profile, kind, text, detail: `${span(row, "ratio")} (${interval(row)})` };
 }
 
+const LETTER = 6.6; // Pixels, on average, in a label.
+const NARROW = 480;
+
+// Labels get the room that they need. A legend takes as many columns as fit, and in a narrow chart
+// the name of each line goes above it.
+function fitted(spec, rows, width) {
+  const longest = (field) => LETTER * rows.reduce((most, row) => Math.max(most, String(row[field] ?? "").length), 0);
+  for (const { encoding = {} } of [spec, ...(spec.layer ?? [])]) {
+    const { color, y } = encoding;
+    if (color?.field && color.type === "nominal" && !color.scale?.range) {
+      const columns = Math.max(1, Math.floor((width - 80) / (longest(color.field) + 34)));
+      color.legend = { ...color.legend, columns, labelLimit: width - 100 };
+    }
+    if (y?.field === "name" && spec.usermeta?.is_list && width - longest("name") < NARROW / 2) {
+      const above = { labelAlign: "left", labelBaseline: "bottom", labelPadding: -4, labelOffset: -7 };
+      y.axis = { ...y.axis, ...above, labelLimit: width - 20, ticks: false, domain: false, zindex: 1 };
+      y.scale = { paddingOuter: 0.7, paddingInner: 0.65 };
+      spec.height = { step: 34 };
+    }
+  }
+  return spec;
+}
+
 function drawChart(place, name, rows) {
   const datasets = { ...specs[name].datasets, rows: name === "heat" ? rows.map(heatCell) : rows };
-  return vegaEmbed(place, structuredClone({ ...specs[name], datasets }), { actions: false, renderer: "svg" });
+  const spec = fitted(structuredClone({ ...specs[name], datasets }), rows, place.parentElement.clientWidth);
+  return vegaEmbed(place, spec, { actions: false, renderer: "svg" });
 }
 
 // One at a time, and first those in view, so that a long page can be read while its charts appear.
