@@ -307,3 +307,18 @@ def test_the_cases_behind_a_cell(gvdn_results):
     cases = cdm_engine.explain(out, **keys)
     assert len(cases) == counted(tables, **keys)[0] > 5
     assert set(cases["case_date"].str[:4]) == {"2019"}
+
+
+def test_verify_agrees_where_a_mask_hides_that_a_band_has_no_time(tmp_path):
+    """The one old woman had her first event before the study, and so is never at risk of X."""
+    rates = [{"period": "all", "age_bands": [0, 60], "standard": "esp2013"}]
+    tables = run_case(
+        tmp_path,
+        {"rates": rates, "outcomes": {"X": {"recurrence": "first"}, "Y": {"concepts": ["X"]}}},
+        persons=[person("old", "1940-01-01"), *(person(n) for n in range(30))],
+        events=[event("2010-01-01", "old")],
+    )
+    share = tmp_path / "out" / "share"
+    assert set(tables["standardised_rates"]["note"]) == {"no time at risk at age 60+", ""}
+    assert {row["note"] for row in read_rows(share / "standardised_rates.csv")} == {""}
+    assert cdm_engine.verify(share, tmp_path / "instance").empty

@@ -31,7 +31,8 @@ def differences(
 
     The recomputed count itself is given too: the output is for the site, like local/.
     """
-    remarks = table.remarks if table else ()
+    # A table that is made from others has a note only where their masks allow one.
+    remarks = table.remarks if table else ("note",)
     if table:
         keys = [c for c in recomputed.columns if isinstance(table.roles[c], Key | Found)]
     else:
