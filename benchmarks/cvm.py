@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.bench import HERE, NEEDED, Bench, floor, ratio, show
-from benchmarks.measure import ENGINE, in_turn
+from benchmarks.measure import ENGINE, in_turn, once
 
 PERSONS = 1_000_000
 ROWS = 44_000
@@ -56,9 +56,9 @@ def table(bench: Bench) -> Iterator[list[str]]:
     commands = {
         "floor": floor(*(f"{instance / name}.csv:{own}" for name, own in COLUMNS.items())),
         "readiness": [*ENGINE, "run", readiness, instance, *options],
-        "whole": [*ENGINE, "run", "cvm", instance, *options],
     }
-    low, ready, whole = in_turn(commands, bench.rounds).values()
+    low, ready = in_turn(commands, bench.rounds).values()
+    whole = once([*ENGINE, "run", "cvm", instance, *options])
     yield [
         "Persons",
         "Floor",

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.support import event, query, run_case
+from tests.support import event, query, run_case, run_in, write_instance, write_study, write_table
 
 VOCABULARIES = {"ICD10": ["ICD10", "icd-10", " ICD10"], "ICPC": ["ICPC"], "READ": ["READ", "Read"]}
 
@@ -57,3 +57,47 @@ def test_the_records_found_are_those_of_a_plain_comparison(tmp_path, codes, shor
     }
     assert 200 < len(expected) < 1_300
     assert {n for (n,) in query(tmp_path, "SELECT person_id FROM set_records")} == expected
+
+
+@pytest.mark.parametrize("others", [0, 200])
+def test_an_old_record_is_let_go_only_if_no_code_set_needs_it(tmp_path, others):
+    """The study starts on 1 January 2021. A diagnosis holds for 365 days, and a medicine for 90."""
+    codes = [
+        "X,ICD10,I40.1",
+        "C,ICD10,I40.2",
+        "C,ICD10,J45",
+        "C,ATC,R03",
+        "C,ATC,A10B",
+        "X,ATC,A10A",
+    ]
+    codes += [f"C,{name},Z{n:03}" for n in range(0, 10 * others, 10) for name in ("ICD10", "ATC")]
+    events = {
+        "last day": ("2020-01-02", "J45"),
+        "too old": ("2020-01-01", "J45"),
+        "outcome": ("1990-01-01", "I40.1"),
+        "too old, beside an outcome": ("1990-01-01", "I40.2"),
+        "no date": ("", "J45"),
+    }
+    medicines = {
+        "last day of a medicine": ("20201003", "R03"),
+        "old medicine": ("20191231", "R03"),
+        "medicine of an outcome": ("19900101", "A10A"),
+    }
+    write_instance(tmp_path / "instance", events=[event(d, n, c) for n, (d, c) in events.items()])
+    write_table(
+        tmp_path / "instance" / "MEDICINES.csv",
+        [
+            {"person_id": name, "date_dispensing": day, "medicinal_product_atc_code": code}
+            for name, (day, code) in medicines.items()
+        ],
+    )
+    write_study(
+        tmp_path,
+        "\n".join(["concept,vocabulary,code", *codes]),
+        codes={"files": ["codes.csv"], "tables": ["EVENTS", "MEDICINES"]},
+        covariates={"C": {}},
+    )
+    run_in(tmp_path)
+    found = {name for (name,) in query(tmp_path, "SELECT person_id FROM set_records")}
+    assert found == {name for name in events | medicines if "old" not in name}
+    assert query(tmp_path, "SELECT sum(records) FROM coded_records") == [(8,)]

@@ -106,6 +106,17 @@ def test_leaving_stops_the_step_that_runs_ahead(tmp_path):
         ]
 
 
+def test_a_step_that_ends_after_the_run_has_failed_is_known_but_not_reused():
+    has_left = threading.Event()
+    database = Fake(b=lambda: has_left.wait(PATIENCE))
+    database.interrupt = has_left.set
+    steps = [Step("a", "1"), Step("b", "2")]
+    with Lanes(steps, database, lambda step: step.sql) as lanes:
+        lanes.finish(steps[0])
+    assert "b" in database.keys
+    assert finish_all(steps, database).count("b") == 2
+
+
 def test_a_given_number_of_threads_means_one_step_at_a_time(tmp_path):
     with Database(tmp_path / "a.duckdb", Limits(threads=4), {}) as database:
         assert database.lanes == 1

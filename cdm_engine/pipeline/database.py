@@ -130,6 +130,9 @@ class Database:
         self.connection.execute(
             "SET preserve_insertion_order = false; SET force_compression = 'uncompressed'"
         )
+        if is_kept:
+            # One step's memory goes to the next, and not back to the system in between.
+            self.connection.execute("SET block_allocator_memory = '50%'")
         self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
         self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
         # A second step brings a thread of its own, which a given number does not allow for.

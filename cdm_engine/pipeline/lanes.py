@@ -8,7 +8,10 @@ results, messages and the need for memory are those of one step after another.
 import time
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Self
+
+import duckdb
 
 from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.steps import Step
@@ -38,6 +41,11 @@ class Lanes:
         while wait(self._running, timeout=0.02).not_done:
             self._database.interrupt()
         self._pool.shutdown()
+        for future, step in self._running.items():
+            if not (future.exception() or step.is_view):
+                # Under a key that fits nothing, so that the next run replaces or drops its table.
+                with suppress(duckdb.Error):
+                    self._database.remember(step.name, "abandoned")
 
     def is_reused(self, step: Step) -> bool:
         known = self._database.keys.get(step.name)

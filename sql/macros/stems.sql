@@ -3,22 +3,33 @@
   others. For a short list, the first three characters of a code say enough. For the tables in
   `with_long_lists` it takes three look-ups, whatever the lengths of the listed codes.
 #}
+
+{# A record from before first_date is too old for every code set with that stem. #}
+{% macro listed(stem, table) -%}
+SELECT
+    {{ stem }} AS stem,
+    MIN(COALESCE({{ study.start | literal }} - set_horizons.horizon_days, DATE '0001-01-01')) AS first_date
+FROM code_keys
+LEFT JOIN set_horizons
+    ON code_keys.code_set = set_horizons.code_set
+{% if "MEDICINES" in study.codes.tables %}
+WHERE code_keys.vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'
+{% endif %}
+GROUP BY ALL
+{%- endmacro %}
+
 {% macro stems(table) -%}
-{% set where %}WHERE vocabulary_key {{ "=" if table == "MEDICINES" else "<>" }} 'ATC'{% endset %}
 {% if table in with_long_lists -%}
 -- A stem is the vocabulary's initial and then the code. Each look-up gives the length of the
 -- shortest listed stem that begins so, and that much is compared in the next.
 listed AS (
-    SELECT DISTINCT CONCAT(LEFT(vocabulary_key, 1), UPPER(code_key)) AS stem
-    FROM code_keys
-{% if "MEDICINES" in study.codes.tables %}
-    {{ where }}
-{% endif %}
+    {{ listed("CONCAT(LEFT(code_keys.vocabulary_key, 1), UPPER(code_keys.code_key))", table) | indent(4) }}
 ),
 
 measured AS (
     SELECT
         stem,
+        first_date,
         MIN(LENGTH(stem)) OVER (PARTITION BY LEFT(stem, 1)) AS first_length
     FROM listed
 ),
@@ -39,18 +50,17 @@ beginnings AS (
 ),
 
 stems AS (
-    SELECT DISTINCT LEFT(measured.stem, beginnings.second_length) AS stem
+    SELECT
+        LEFT(measured.stem, beginnings.second_length) AS stem,
+        MIN(measured.first_date) AS first_date
     FROM measured
     INNER JOIN beginnings
         ON LEFT(measured.stem, measured.first_length) = beginnings.beginning
+    GROUP BY ALL
 )
 {%- else -%}
 stems AS (
-    SELECT DISTINCT UPPER(LEFT(code_key, 3)) AS stem
-    FROM code_keys
-{% if "MEDICINES" in study.codes.tables %}
-    {{ where }}
-{% endif %}
+    {{ listed("UPPER(LEFT(code_keys.code_key, 3))", table) | indent(4) }}
 )
 {%- endif %}
 {%- endmacro %}

@@ -14,7 +14,21 @@
 --        A person keeps one spell: that which holds dose 1, or else the first. A spell in which
 --        dose 1 comes within the look-back is not used. The spells not chosen have exclusion 9.
 {% endif %}
-WITH clipped AS (
+WITH {% if study.population.birth_allowance_days %}later_spells AS (
+    SELECT
+        person_id,
+        start_date,
+        LAG(end_date) OVER (PARTITION BY person_id ORDER BY start_date) AS previous_end_date
+    FROM spells
+    WHERE person_id IN (
+        SELECT others.person_id
+        FROM spells AS others
+        GROUP BY others.person_id
+        HAVING COUNT(*) > 1
+    )
+),
+
+{% endif %}clipped AS (
     SELECT
         persons.person_id,
         persons.sex,
@@ -35,9 +49,7 @@ WITH clipped AS (
         spells.start_date <= persons.birth_date + population_settings.birth_allowance_days
 {% if study.population.birth_allowance_days %}
         -- Only the first spell of a life reaches back to birth.
-        AND COALESCE(
-            LAG(spells.end_date) OVER (PARTITION BY persons.person_id ORDER BY spells.start_date) < persons.birth_date, TRUE
-        )
+        AND COALESCE(later_spells.previous_end_date < persons.birth_date, TRUE)
 {% endif %}
         AND spells.end_date >= persons.birth_date AS is_from_birth,
         spells.start_date + population_settings.lookback_days AS looked_back_date,
@@ -45,6 +57,11 @@ WITH clipped AS (
     FROM persons
     LEFT JOIN spells
         ON persons.person_id = spells.person_id
+{% if study.population.birth_allowance_days %}
+    LEFT JOIN later_spells
+        ON spells.person_id = later_spells.person_id
+        AND spells.start_date = later_spells.start_date
+{% endif %}
 {% if by_dose %}
     LEFT JOIN doses AS first_doses
         ON persons.person_id = first_doses.person_id

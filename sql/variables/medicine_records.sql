@@ -6,6 +6,7 @@
 -- Grain: one row per group of like records, with their number.
 -- Rule:  the one pass over MEDICINES. A record keeps its person, date and code only if the code
 --        begins like a listed one. Its date is {{ dates[0] }}, or else {{ dates[1] }}.
+--        One that is too old to count keeps only its code, and is dated in 1600.
 -- Joins: as written. The size of a file is not known beforehand, and it is the large side.
 WITH {{ stems("MEDICINES") }},
 
@@ -19,6 +20,7 @@ stemmed AS (
 marked AS (
     SELECT
         stemmed.*,
+        COALESCE(COALESCE(stemmed.{{ dates | join(", stemmed.") }}) < stems.first_date, FALSE) AS is_old,
         {{ is_candidate("MEDICINES") | indent(8) }}
     FROM stemmed
     {{ join_stems("MEDICINES") | indent(4) }}
@@ -30,8 +32,8 @@ sifted AS (
         is_unreadable,
         COALESCE(medicinal_product_atc_code NOT IN ({{ missing_words | map("literal") | join(", ") }}), FALSE) AS has_code,
         CASE WHEN is_candidate THEN medicinal_product_atc_code END AS code,
-        CASE WHEN is_candidate THEN person_id END AS person_id,
-        CASE WHEN is_candidate THEN COALESCE({{ dates | join(", ") }}) END AS record_date,
+        CASE WHEN is_candidate AND NOT is_old THEN person_id END AS person_id,
+        CASE WHEN is_old THEN DATE '1600-01-01' WHEN is_candidate THEN COALESCE({{ dates | join(", ") }}) END AS record_date,
         CASE WHEN is_candidate THEN meaning_of_drug_record END AS meaning,
         CAST(SUM(records) AS BIGINT) AS records
     FROM marked
