@@ -234,3 +234,18 @@ def test_unequal_follow_up_is_warned_of(days, note):
     frame = pd.DataFrame(rows | {"days": [100, 100, days, days], "instrument": list("abab")})
     assert set(corrected(frame, sensitivity=0.9, specificity=1)["note"]) == {note}
     assert ("unequal" in bias("instrument", frame)["note"].iloc[-1]) == bool(note)
+
+
+@pytest.mark.parametrize("last, is_noted", [("30", False), ("#DIV/0!", True)])
+def test_a_slip_in_a_column_of_numbers_is_named(tmp_path, last, is_noted):
+    lines = [
+        f"{exposed},{event},{age},{100 - 60 * event + 10 * exposed * event}\n"
+        for exposed in (0, 1)
+        for event in (0, 1)
+        for age in ("10", "20", last)
+    ]
+    (tmp_path / "rows.csv").write_text("exposed,event,age,persons\n" + "".join(lines))
+    found = cdm_engine.bias(
+        "misclassification", tmp_path / "rows.csv", sensitivity=0.9, specificity=1, covariates="age"
+    )
+    assert set(found["note"].str.contains("age is taken as levels, since '#DIV/0!'")) == {is_noted}

@@ -123,7 +123,7 @@ def estimates(data: Data, where: Mapping[str, str]) -> pd.DataFrame:
 def persons(
     data: Data, flags: Sequence[str], others: Sequence[str], where: Mapping[str, str]
 ) -> tuple[pd.DataFrame, str]:
-    """A row per pattern with its number of `persons`, and a warning if follow-up is unequal.
+    """A row per pattern with its number of `persons`, and any warnings about the rows.
 
     `flags` are 0 or 1, and the first is the exposure. The others are text.
     """
@@ -164,7 +164,22 @@ def persons(
     warning = (
         f"biased by unequal follow-up: {exposed:.0f} days if exposed, and {unexposed:.0f} if not"
     )
-    return frame, warning * (abs(exposed - unexposed) > max(exposed, unexposed) / 10)
+    warnings = [warning] * int(abs(exposed - unexposed) > max(exposed, unexposed) / 10)
+    return frame, "; ".join([*warnings, *_mostly_numbers(frame[list(others)])])
+
+
+def _mostly_numbers(frame: pd.DataFrame) -> Iterator[str]:
+    """One slip in a column of numbers makes it a factor, which is another model."""
+    for name, column in frame.items():
+        distinct, words = column.unique().tolist(), []
+        numbers = Numbers(distinct)
+        for text in distinct:
+            try:
+                numbers.read(text, str(name))
+            except InputError:
+                words.append(text)
+        if 0 < 2 * len(words) <= len(distinct):
+            yield f"{name} is taken as levels, since '{words[0]}' is not a number"
 
 
 def noted(frame: pd.DataFrame, warning: str) -> pd.DataFrame:
