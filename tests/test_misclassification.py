@@ -245,7 +245,7 @@ def test_a_slip_in_a_column_of_numbers_is_named(tmp_path, last, is_noted):
         for age in ("10", "20", last)
     ]
     (tmp_path / "rows.csv").write_text("exposed,event,age,persons\n" + "".join(lines))
-    found = cdm_engine.bias(
+    found = bias(
         "misclassification", tmp_path / "rows.csv", sensitivity=0.9, specificity=1, covariates="age"
     )
     assert set(found["note"].str.contains("age is taken as levels, since '#DIV/0!'")) == {is_noted}

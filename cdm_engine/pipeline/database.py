@@ -135,8 +135,9 @@ class Database:
             self.connection.execute("SET block_allocator_memory = '50%'")
         self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
         self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
-        # A second step brings a thread of its own, which a given number does not allow for.
-        self.lanes = 1 if limits.threads else 2
+        # A second step brings a thread of its own, which a given number does not allow for. And
+        # where all the tables are in memory, it raises the peak.
+        self.lanes = 2 if is_kept and not limits.threads else 1
         self._cursors = [
             _with_variables(self.connection.cursor(), variables) for _ in range(self.lanes)
         ]
