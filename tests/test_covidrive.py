@@ -53,12 +53,16 @@ def test_every_stratum_and_the_length_of_stay_agree_with_what_was_planted(source
 
 def test_the_pregnant_patients_are_those_admitted_during_a_pregnancy(instance):
     folder, tables = instance
-    stays = query(folder, "SELECT stay_number, person_id, admission_date FROM sari_stays")
+    in_study = "sari_stays WHERE admission_date >= DATE '2020-12-27'"
+    stays = query(folder, f"SELECT stay_number, person_id, admission_date FROM {in_study}")
     spans = defaultdict(list)
     for row in tables["pregnancies"].itertuples():
         spans[row.person_id].append((row.pregnancy_start_date, row.pregnancy_end_date))
     pregnant = {(n,) for n, who, day in stays if any(a <= day <= b for a, b in spans[who])}
-    found = query(folder, "SELECT stay_number FROM sari_populations WHERE population = 'pregnant'")
+    found = query(
+        folder,
+        f"SELECT stay_number FROM sari_populations NATURAL JOIN {in_study} AND population = 'pregnant'",
+    )
     assert pregnant and set(found) == pregnant
     assert tables["estimates"]["stratum"].str.contains("PREGNANT").any()
 

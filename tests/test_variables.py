@@ -267,7 +267,7 @@ def test_what_cannot_be_found_is_not_available_and_never_zero(tmp_path):
         ),
         (
             {"algorithms": {"X": {"any_of": ["X"], "and_any_of": ["X"], "within_days": [1, 0]}}},
-            "algorithms.X: within_days",
+            "algorithms.X.within_days: must be [first day, last day]",
         ),
         ({"outcomes": {"COVID19_EPISODE": {}}}, "made by a [covid] section"),
         ({"outcomes": {"COVID19_SEVERITY_5": {}}, "covid": {}}, "four levels"),
