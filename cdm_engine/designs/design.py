@@ -65,3 +65,10 @@ def in_order(frame: "pd.DataFrame", orders: Mapping[str, Sequence[Any] | None]) 
             keys[column] = pd.Categorical.from_codes(codes, values)
         ranks.append(codes)
     return frame.assign(**keys).take(np.lexsort(ranks[::-1])).reset_index(drop=True)
+
+
+def dates_as_text(dates: "pd.Series") -> "pd.Categorical":
+    import pandas as pd
+
+    codes, distinct = pd.factorize(pd.to_datetime(dates))
+    return pd.Categorical.from_codes(codes, pd.DatetimeIndex(distinct).strftime("%Y-%m-%d"))

@@ -122,13 +122,13 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
         for name, frame in ((BY_PROFILE, by_profile), (BY_DOSE, by_dose))
     }
     expectation = Expectation(frames[BY_PROFILE], background, design, site)
+    named = {"population": design.population} if design.populations else {}
     for name, frame in frames.items():
         sums = expectation.by_profile() if name == BY_PROFILE else expectation.by_dose(frame)
         frame = frame.assign(**sums.columns(), removes_time=removes_time(frame, study))
         frame["note"] = (
             frame["expected"].isna().astype("category").map({True: NO_BACKGROUND, False: ""})
         )
-        named = dict.fromkeys(["population"] * len(design.populations), design.population)
         on_background = sums.rest_on_masked
         roles: dict[str, Role] = {
             **dict.fromkeys(KEYS[name], Key()),

@@ -40,9 +40,10 @@ def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[st
     pooled, by_site = meta_tables(estimates)
 
     tables = {"sites": _site_table(sites, by_site), "pooled": pooled, "influence": by_site}
+    study = sites[0].manifest.study if sites else None
+    design = study and study.observed_expected
     for name, frame in counts.items():
         tables[name] = frame[frame["site"] == POOLED].drop(columns="site").reset_index(drop=True)
-        design = sites[0].manifest.study and sites[0].manifest.study.observed_expected
         if name != RATES.name and design and design.populations:
             tables[name]["population"] = design.population
     if RATES.name in tables:
@@ -55,7 +56,6 @@ def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[st
             if report:
                 from cdm_engine.report.pooled import pooled_page
 
-                study = sites[0].manifest.study if sites else None
                 (Path(scratch) / "report.html").write_bytes(
                     pooled_page(study, tables, counts).encode()
                 )

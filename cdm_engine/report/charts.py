@@ -52,13 +52,14 @@ def dashed_line(x: float) -> alt.Chart:
     return chart
 
 
-def along(field: str, title: str, labels: Sequence[str], room: int = 8) -> alt.X:
-    """Labels in a given order. They are slanted when there are more than `room`, and thinned."""
+def along(field: str, title: str, labels: Sequence[str]) -> alt.X:
+    """Labels in a given order. Many are slanted, and thinned."""
+    is_crowded = len(labels) > 8
     axis = alt.Axis(
-        labelAngle=-45 if len(labels) > room else 0,
+        labelAngle=-45 if is_crowded else 0,
         values=list(labels[:: len(labels) // 13 + 1]),
         # A year's phase goes under it.
-        labelExpr="split(datum.label, ' ')" if len(labels) <= room else alt.Undefined,
+        labelExpr=alt.Undefined if is_crowded else "split(datum.label, ' ')",
     )
     return alt.X(f"{field}:N", title=title, scale=alt.Scale(domain=list(labels)), axis=axis)
 

@@ -38,8 +38,7 @@ def shown(
     There is a block per measure, and in a long list per outcome too. Only the keys that differ
     within a block get a column. The forest plots are added to `specs`.
     """
-    if "forest_effectiveness" not in specs:
-        specs.update(forest_specs())
+    specs.update(forest_specs())
     frame = frame.reset_index(drop=True)
     texts = {name: frame[name].astype(object).fillna("") for name in (*_KEYS, "measure", "note")}
     numbers = {name: numeric(frame[name]).astype(float) for name in LIMITED}

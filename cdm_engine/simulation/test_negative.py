@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cdm_engine.instance.flat import FLAT
 from cdm_engine.instance.schema import cdm
 from cdm_engine.pipeline.database import Database, Limits, within_means
+from cdm_engine.pipeline.lanes import run_all
 from cdm_engine.pipeline.steps import Step, plan, settings_step
 from cdm_engine.pipeline.templates import render
 from cdm_engine.simulation.instance import write_rows
@@ -44,8 +45,7 @@ def write_line_list(folder: Path, scratch: Path, persons: int, seed: int, file_f
         Database(scratch / "simulation.duckdb", Limits(), {}) as database,
         within_means(folder, "simulation"),
     ):
-        for step in plan(targets, settings(), None, _STAND_INS, persons=persons, seed=seed):
-            database.run(step)
+        run_all(plan(targets, settings(), None, _STAND_INS, persons=persons, seed=seed), database)
         database.rows("SET preserve_insertion_order = true")
         for table, step_name in zip(tables, targets, strict=True):
             database.rows(render("simulation/_whole.sql", table=table, parts=[step_name]))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cdm_engine.designs.attrition import add_attrition
-from cdm_engine.designs.design import Part, in_order
+from cdm_engine.designs.design import Part, dates_as_text, in_order
 from cdm_engine.designs.form import Form
 from cdm_engine.designs.pregnancy import outcome_rates, rules, streams
 from cdm_engine.instance.schema import Need
@@ -89,12 +89,8 @@ def add_results(results: Results, tables: Tables, study: Study, site: Site) -> l
 
 
 def local_tables(tables: Tables, *_: object) -> dict[str, "pd.DataFrame"]:
-    import pandas as pd
-
     frame = tables.long_table("pregnancies")
     frame = frame.sort_values(["person_id", "pregnancy_start_date"], ignore_index=True)
     for name in frame.select_dtypes("datetime").columns:
-        codes, days = pd.factorize(frame[name])
-        written = pd.DatetimeIndex(days).strftime("%Y-%m-%d")
-        frame[name] = pd.Categorical.from_codes(codes, written)
+        frame[name] = dates_as_text(frame[name])
     return {"pregnancies": frame}

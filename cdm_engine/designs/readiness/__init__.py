@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from cdm_engine.designs.design import Part, in_order
+from cdm_engine.designs.design import Part, dates_as_text, in_order
 from cdm_engine.designs.form import Form
 from cdm_engine.designs.strata import bands
 from cdm_engine.errors import InputError
@@ -95,7 +95,7 @@ def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.Data
     def read(step: str, date: str) -> "pd.DataFrame":
         frame = in_order(tables.table(f"readiness_d3_{step}"), {"person_id": None, date: None})
         for column in [name for name in frame.columns if "date" in name or name == date]:
-            frame[column] = _as_text(frame[column])
+            frame[column] = dates_as_text(frame[column])
         return frame.rename(columns={"change_date": "date"})
 
     frames = {"D3_Total_study_population": read("population", "start_followup_study")}
@@ -107,10 +107,3 @@ def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.Data
     if study.covid:
         frames["D3_TD_COVID"] = read("covid", "change_date")
     return frames
-
-
-def _as_text(dates: "pd.Series") -> "pd.Categorical":
-    import pandas as pd
-
-    codes, distinct = pd.factorize(pd.to_datetime(dates))
-    return pd.Categorical.from_codes(codes, pd.DatetimeIndex(distinct).strftime("%Y-%m-%d"))
