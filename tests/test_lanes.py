@@ -1,6 +1,7 @@
 """Two steps at once must behave as one after another."""
 
 import threading
+import time
 
 import pytest
 
@@ -32,6 +33,9 @@ class Fake:
 
     def interrupt(self):
         pass
+
+    def save(self):
+        self.starts.append(("save", set(self.running)))
 
 
 def finish_all(steps, database, barriers=()):
@@ -97,7 +101,7 @@ def test_what_is_known_is_not_run_again():
 def test_leaving_stops_the_step_that_runs_ahead(tmp_path):
     endless = Step("endless", "SELECT SUM(n) FROM RANGE(1e15::BIGINT) AS numbers (n)")
     steps = [Step("quick", "SELECT 1"), endless]
-    with Database(tmp_path / "a.duckdb", Limits(), {}) as database:
+    with Database(tmp_path, Limits(), {}) as database:
         with Lanes(steps, database, lambda step: step.sql) as lanes:
             lanes.finish(steps[0])
         assert database.rows("SELECT table_name FROM duckdb_tables() ORDER BY ALL") == [
@@ -117,6 +121,17 @@ def test_a_step_that_ends_after_the_run_has_failed_is_known_but_not_reused():
     assert finish_all(steps, database).count("b") == 2
 
 
+def test_a_long_run_is_saved_between_steps_with_the_key_of_every_table(monkeypatch):
+    steps = [Step("a", "1"), Step("b", "2")]
+    assert "save" not in finish_all(steps, Fake())
+    monkeypatch.setattr("cdm_engine.pipeline.lanes.SAVE_SECONDS", 0)
+    database = Fake(b=lambda: time.sleep(0.05))
+    with Lanes(steps, database, lambda step: step.sql) as lanes:
+        lanes.finish(steps[0])
+        assert (database.starts[-1][0], database.running) == ("save", set())
+        assert database.keys == {"a": "1", "b": "2"}
+
+
 def test_a_given_number_of_threads_means_one_step_at_a_time(tmp_path):
-    with Database(tmp_path / "a.duckdb", Limits(threads=4), {}) as database:
+    with Database(tmp_path, Limits(threads=4), {}) as database:
         assert database.lanes == 1

@@ -10,6 +10,9 @@ import signal
 import pytest
 
 import cdm_engine
+from cdm_engine.pipeline import lanes
+from cdm_engine.pipeline.database import Database, Limits
+from cdm_engine.pipeline.steps import Step
 from cdm_engine.release import workspace
 from tests.support import (
     command,
@@ -25,13 +28,17 @@ from tests.support import (
 
 
 def killed(folder, moment):
-    """Dies without warning at the n-th moment at which a run does anything to its folder."""
+    """Dies without warning at the n-th moment at which a run does anything to its folder.
+
+    In every other case it has saved after each step, as a long run does.
+    """
     moments = itertools.count(1)
 
     def tick(*_):
         if next(moments) == moment:
             os.kill(os.getpid(), signal.SIGKILL)
 
+    lanes.SAVE_SECONDS = 0 if moment % 2 else 60
     swap = workspace._exchange
     workspace._exchange = lambda *paths: (tick(), swap(*paths), tick())[1]
     run_in(folder, progress=tick)
@@ -97,6 +104,7 @@ def test_killed_at_any_moment(folder, tmp_path_factory):
     events = []
     run_in(fresh, progress=events.append)
     later = snapshot(fresh / "out", "*.csv")
+    has_read_events = max(n for n, e in enumerate(events, 1) if e.name == "event_records")
 
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload(["pytest", "pandas", "scipy.special", "sqlglot", "pydantic"])
@@ -116,9 +124,25 @@ def test_killed_at_any_moment(folder, tmp_path_factory):
                 for s in (left, earlier, later)
             ]
             assert tables[0] in tables[1:]
-        run_in(own)
+        ran, _ = steps_run(own)
+        if moment % 2 and has_read_events < moment <= len(events):
+            assert "event_records" not in ran
         assert snapshot(own / "out", "*.csv") == later
         assert snapshot(own / "out").keys() == snapshot(fresh / "out").keys()
+
+
+def test_an_interrupted_run_keeps_its_finished_steps(folder):
+    def interrupt(event):
+        if event.name == "cases":
+            raise KeyboardInterrupt
+
+    write_table(folder / "instance" / "EVENTS.csv", [event("2021-05-01"), event("2022-06-01")])
+    with pytest.raises(KeyboardInterrupt):
+        run_in(folder, progress=interrupt)
+    ran, tables = steps_run(folder)
+    assert "rate_counts" in ran
+    assert "event_records" not in ran
+    assert counted(tables) == (1, 365)
 
 
 @pytest.mark.parametrize("limit", [3_000, 30_000, 3_000_000])
@@ -156,9 +180,21 @@ def test_a_second_run_into_a_busy_folder_is_refused(folder):
     assert "another run" in results[0].stderr
 
 
-def test_a_damaged_database_is_only_a_lost_cache(folder):
-    (folder / "out" / "local" / "study.duckdb").write_bytes(b"not a database" * 1_000)
+@pytest.mark.parametrize("whole_bytes", [0, 12_288, 300_000])
+def test_a_damaged_database_is_only_a_lost_cache(folder, whole_bytes):
+    path = folder / "out" / "local" / "study.duckdb"
+    path.write_bytes(path.read_bytes()[:whole_bytes].ljust(path.stat().st_size, b"x"))
     assert counted(run_in(folder)) == (1, 365)
+
+
+def test_damage_inside_a_saved_table_gets_a_remedy(tmp_path):
+    with Database(tmp_path, Limits(), {}, "a.duckdb") as database:
+        database.run(Step("long", "SELECT 'marker' || n AS text FROM RANGE(99999) AS numbers (n)"))
+    path = tmp_path / "a.duckdb"
+    path.write_bytes(path.read_bytes().replace(b"marker54321", b"market54321"))
+    with Database(tmp_path, Limits(), {}, "a.duckdb") as database:
+        message = refusal(database.run, Step("copy", "SELECT * FROM long"))
+    assert "Delete every study.duckdb" in message
 
 
 def test_nobody_elses_files_are_lost(folder, tmp_path_factory):

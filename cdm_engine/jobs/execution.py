@@ -1,11 +1,12 @@
 """What `run` and `check` share: a locked folder, a database, the reader, and the results."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from threading import Thread
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -99,7 +100,7 @@ def executed(
     """Run the steps. The results take their place when the block ends well."""
     sources, instance = {source.name: source for source in part.sources}, engine.instance.path
     with (
-        _importing("cdm_engine.release.share", "cdm_engine.stats.poisson"),
+        ThreadPoolExecutor(1) as background,
         workspace(out, job, instance) as space,
         within_means(out, "results"),
         Reader(instance, sources, site, space.local / READING, engine.limits) as reader,
@@ -111,6 +112,7 @@ def executed(
 
                 reader.settle()
                 make_plan = spark_steps(make_plan(), sources).copy
+            make_plan = partial(_plan_then_import, make_plan, background)
             steps = run_steps(make_plan, database, reader, progress, part.guards)
         except TooUnreadableError as error:
             listing = out / "local" / STOPPED
@@ -126,15 +128,11 @@ def executed(
             yield done
 
 
-@contextmanager
-def _importing(*modules: str) -> Iterator[None]:
+def _plan_then_import(make_plan: Callable[[], list[Step]], background: Executor) -> list[Step]:
     """pandas and scipy take most of a second to import, and are not needed until the SQL ends."""
-    thread = Thread(target=lambda: [import_module(name) for name in modules])
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
+    steps = make_plan()
+    background.map(import_module, ("cdm_engine.release.share", "cdm_engine.stats.poisson"))
+    return steps
 
 
 @contextmanager
@@ -150,7 +148,8 @@ def _backend(job: Job, engine: Engine, path: Path, reader: Reader) -> Iterator[B
         return
     if job == "check":
         # A check's tables are a second copy of the whole instance, which nothing needs later.
-        database = Database(path, engine.limits, reader.variables, is_kept=False)
+        # Two steps at once would raise the peak of memory.
+        database = Database(path.parent, engine.limits, reader.variables, lanes=1)
     else:
         database = _open_database(path, engine.limits, reader)
     with database:
@@ -159,8 +158,8 @@ def _backend(job: Job, engine: Engine, path: Path, reader: Reader) -> Iterator[B
 
 def _open_database(path: Path, limits: Limits, reader: Reader) -> Database:
     try:
-        return Database(path, limits, reader.variables)
+        return Database(path.parent, limits, reader.variables, path.name)
     except duckdb.Error:
         # What an earlier run left is only a cache. If it is damaged, start afresh.
         remove_database(path)
-        return Database(path, limits, reader.variables)
+        return Database(path.parent, limits, reader.variables, path.name)

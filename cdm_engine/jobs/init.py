@@ -61,7 +61,7 @@ def _survey(instance: Path, scratch: Path) -> Survey:
     assert vaccine
     with (
         Reader(instance, sources, site, scratch / "reading", Limits()) as reader,
-        Database(scratch / "survey.duckdb", Limits(), reader.variables) as database,
+        Database(scratch, Limits(), reader.variables) as database,
         within_means(scratch, "init"),
     ):
         run_steps(partial(plan, targets, kind_settings(vaccine, site), sources), database, reader)

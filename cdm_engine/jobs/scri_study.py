@@ -109,7 +109,7 @@ def cells_of(models: Sequence[Model], tables: dict[str, pd.DataFrame]) -> pd.Dat
     ]
     with (
         tempfile.TemporaryDirectory(prefix="cdm-engine-") as spill,
-        connect(None, Limits(), {}, Path(spill)) as database,
+        connect(Limits(), {}, Path(spill)) as database,
     ):
         for name, frame in tables.items():
             database.register(f"drawn_{name}", frame)

@@ -1,4 +1,4 @@
-"""An on-disk DuckDB that runs steps, and remembers what each table was made from."""
+"""A DuckDB that runs steps, and remembers what each table was made from."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -28,6 +28,7 @@ OFFLINE = {
 # None of the settings in this file changes a result.
 _COSTLY = "in_clause,compressed_materialization"
 _FEW_VALUES = 250
+_NO_MEMORY = r"failed to (allocate|pin)|could not allocate"
 
 
 class Tables(Protocol):
@@ -48,6 +49,7 @@ class Backend(Tables, Protocol):
     def run(self, step: Step) -> None: ...
     def interrupt(self) -> None: ...
     def remember(self, name: str, key: str) -> None: ...
+    def save(self) -> None: ...
     def rows(self, sql: str) -> list[tuple[Any, ...]]: ...
     def as_text(self, sql: str) -> "pd.DataFrame": ...
 
@@ -65,14 +67,14 @@ class Limits:
 
 
 def connect(
-    path: Path | None, limits: Limits, variables: Mapping[str, Path], spill: Path
+    limits: Limits, variables: Mapping[str, Path], spill: Path
 ) -> duckdb.DuckDBPyConnection:
     config: dict[str, Any] = {**OFFLINE, "temp_directory": str(spill)}
     if limits.memory:
         config["memory_limit"] = limits.memory
     if limits.threads:
         config["threads"] = limits.threads
-    connection = duckdb.connect(str(path) if path else ":memory:", config=config)
+    connection = duckdb.connect(config=config)
     connection.execute("SET enable_external_file_cache = false")
     return _with_variables(connection, variables)
 
@@ -88,7 +90,7 @@ def _with_variables(
 
 @contextmanager
 def within_means(folder: Path, doing: str) -> Iterator[None]:
-    """Turn running out of memory or disk into one message."""
+    """Turn running out of memory or disk, or a damaged database, into one message."""
     try:
         yield
     except duckdb.Error as error:
@@ -96,12 +98,18 @@ def within_means(folder: Path, doing: str) -> Iterator[None]:
         if re.search(r"No space left|quota|File too large|Could not write|offload", message):
             raise InputError(
                 f"{folder}: the disk is full or cannot be written ({doing}). Free some space or "
-                "choose another --out, then run again; finished steps are kept."
+                "choose another --out, then run again."
             ) from error
-        if isinstance(error, duckdb.OutOfMemoryException):
+        if "Corrupt database file" in message:
+            raise InputError(
+                f"{folder}: the steps that an earlier run saved are damaged ({doing}). Delete "
+                "every study.duckdb under --out, or choose another --out, then run again."
+            ) from error
+        # Any failure to save is a FatalException, whose text gives the cause.
+        if isinstance(error, duckdb.OutOfMemoryException) or re.search(_NO_MEMORY, message):
             raise InputError(
                 f"{folder}: out of memory ({doing}). Raise --memory-limit or lower --threads, "
-                "then run again; finished steps are kept."
+                "then run again."
             ) from error
         raise
 
@@ -120,28 +128,51 @@ class Database:
     version: str = duckdb.__version__
 
     def __init__(
-        self, path: Path, limits: Limits, variables: Mapping[str, Path], is_kept: bool = True
+        self,
+        folder: Path,
+        limits: Limits,
+        variables: Mapping[str, Path],
+        file: str | None = None,
+        lanes: int = 2,
     ) -> None:
-        """Unless it `is_kept`, the database lives in memory, and beside `path` when it spills."""
-        self.folder = path.parent
-        self.connection = connect(
-            path if is_kept else None, limits, variables, self.folder / "spill"
-        )
+        """Tables are made in memory, and spill into `folder`.
+
+        With a `file` there, its tables are at hand, and `save` and closing write to it.
+        """
+        self.folder, self._variables, self._is_kept = folder, variables, bool(file)
+        self.connection = connect(limits, variables, folder / "spill")
         self.connection.execute(
             "SET preserve_insertion_order = false; SET force_compression = 'uncompressed'"
         )
-        if is_kept:
+        if lanes > 1:
             # One step's memory goes to the next, and not back to the system in between.
             self.connection.execute("SET block_allocator_memory = '50%'")
-        self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
-        self.keys: dict[str, str] = dict(self.connection.execute("FROM step_keys").fetchall())
-        # A second step brings a thread of its own, which a given number does not allow for. And
-        # where all the tables are in memory, it raises the peak.
-        self.lanes = 2 if is_kept and not limits.threads else 1
-        self._cursors = [
-            _with_variables(self.connection.cursor(), variables) for _ in range(self.lanes)
-        ]
+        try:
+            self.keys = self._open(file)
+        except duckdb.Error:
+            self.connection.close()
+            raise
+        # A second step brings a thread of its own, which a given number does not allow for.
+        self.lanes = 1 if limits.threads else lanes
+        self._cursors = [self._cursor() for _ in range(self.lanes)]
         self._idle = list(self._cursors)
+
+    def _open(self, file: str | None) -> dict[str, str]:
+        if file:
+            # No table is written as it is made: `saving` has the core that Python leaves idle.
+            path = literal(str((self.folder / file).absolute()))
+            self.connection.execute(
+                f"ATTACH {path} AS kept (TYPE duckdb, RECOVERY_MODE no_wal_writes); USE kept; "
+                "SET enable_optimistic_write = false; SET checkpoint_threshold = '1000TB'"
+            )
+        self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
+        return dict(self.connection.execute("FROM step_keys").fetchall())
+
+    def _cursor(self) -> duckdb.DuckDBPyConnection:
+        cursor = _with_variables(self.connection.cursor(), self._variables)
+        if self._is_kept:
+            cursor.execute("USE kept")
+        return cursor
 
     def __enter__(self) -> Self:
         return self
@@ -186,11 +217,17 @@ class Database:
                 needs_files.add(step.name)
                 self.connection.execute(f"DROP VIEW {step.name}")
 
+    def save(self) -> None:
+        """Write the tables to the file, all or none of them. No step may be running."""
+        if self._is_kept:
+            with within_means(self.folder, "saving the steps"), self._cursor() as cursor:
+                cursor.execute("CHECKPOINT")
+
     @contextmanager
     def saving(self) -> Iterator[None]:
-        """Write everything out to disk while the block, which only reads, runs."""
-        with self.connection.cursor() as cursor, ThreadPoolExecutor(1) as pool:
-            saved = pool.submit(cursor.execute, "CHECKPOINT")
+        """Save while the block, which only reads, runs."""
+        with ThreadPoolExecutor(1) as pool:
+            saved = pool.submit(self.save)
             yield
             saved.result()
 

@@ -16,6 +16,9 @@ import duckdb
 from cdm_engine.pipeline.database import Backend
 from cdm_engine.pipeline.steps import Step
 
+SAVE_SECONDS = 60.0
+"""After a step, the tables are saved if this long has passed. It bounds what a kill can cost."""
+
 
 class Lanes:
     def __init__(
@@ -33,6 +36,7 @@ class Lanes:
         self._seconds: dict[str, float] = {}
         self._reused: set[str] = set()
         self._failed: set[str] = set()
+        self._saved_at = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -65,6 +69,11 @@ class Lanes:
             else:
                 self._ended(step, self._timed(step))
         self._waiting.remove(step)
+        if time.monotonic() - self._saved_at >= SAVE_SECONDS:
+            while self._running:
+                self._collect()
+            self._database.save()
+            self._saved_at = time.monotonic()
         return self._seconds[step.name]
 
     def _start_what_is_ready(self) -> None:

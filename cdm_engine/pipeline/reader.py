@@ -144,7 +144,7 @@ class Reader:
                     self._account(source, file, records, unreadable)
 
     def _connect(self) -> duckdb.DuckDBPyConnection:
-        return connect(None, self._limits, self.variables, self.folder.path.parent / "spill")
+        return connect(self._limits, self.variables, self.folder.path.parent / "spill")
 
     def account(self, step: str, database: Backend) -> None:
         """After a table's scan: account for every line of its files."""

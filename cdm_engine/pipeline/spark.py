@@ -200,6 +200,9 @@ class SparkDatabase:
     def remember(self, name: str, key: str) -> None:
         self.keys[name] = key
 
+    def save(self) -> None:
+        """Nothing outlasts a run on Spark."""
+
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return [tuple(row) for row in self.execute(to_spark.query(sql), "a look-up").collect()]
 

@@ -40,7 +40,7 @@ def simulation_steps(persons: int, seed: int) -> list[Step]:
 def write_instance(folder: Path, scratch: Path, persons: int, seed: int, file_format: str) -> None:
     makers, steps = _makers(), simulation_steps(persons, seed)
     with (
-        Database(scratch / "simulation.duckdb", Limits(), {}) as database,
+        Database(scratch, Limits(), {}) as database,
         within_means(folder, "simulation"),
     ):
 

@@ -42,7 +42,7 @@ def write_line_list(folder: Path, scratch: Path, persons: int, seed: int, file_f
     tables = (FLAT["ADMISSIONS"], FLAT["TESTS"], cdm()["VACCINES"])
     targets = [f"simulated_{table.name.lower()}" for table in tables]
     with (
-        Database(scratch / "simulation.duckdb", Limits(), {}) as database,
+        Database(scratch, Limits(), {}) as database,
         within_means(folder, "simulation"),
     ):
         run_all(plan(targets, settings(), None, _STAND_INS, persons=persons, seed=seed), database)
