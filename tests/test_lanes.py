@@ -104,10 +104,7 @@ def test_leaving_stops_the_step_that_runs_ahead(tmp_path):
     with Database(tmp_path, Limits(), {}) as database:
         with Lanes(steps, database, lambda step: step.sql) as lanes:
             lanes.finish(steps[0])
-        assert database.rows("SELECT table_name FROM duckdb_tables() ORDER BY ALL") == [
-            ("quick",),
-            ("step_keys",),
-        ]
+        assert database.rows("SELECT table_name FROM duckdb_tables()") == [("quick",)]
 
 
 def test_a_step_that_ends_after_the_run_has_failed_is_known_but_not_reused():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -147,26 +147,26 @@ class Database:
         if lanes > 1:
             # One step's memory goes to the next, and not back to the system in between.
             self.connection.execute("SET block_allocator_memory = '50%'")
-        try:
-            self.keys = self._open(file)
-        except duckdb.Error:
-            self.connection.close()
-            raise
+        self.keys = self._open(file) if file else {}
+        self._unsaved: set[str] = set()
         # A second step brings a thread of its own, which a given number does not allow for.
         self.lanes = 1 if limits.threads else lanes
         self._cursors = [self._cursor() for _ in range(self.lanes)]
         self._idle = list(self._cursors)
 
-    def _open(self, file: str | None) -> dict[str, str]:
-        if file:
-            # No table is written as it is made: `saving` has the core that Python leaves idle.
-            path = literal(str((self.folder / file).absolute()))
+    def _open(self, file: str) -> dict[str, str]:
+        # No table is written as it is made: `saving` has the core that Python leaves idle.
+        path = literal(str((self.folder / file).absolute()))
+        try:
             self.connection.execute(
                 f"ATTACH {path} AS kept (TYPE duckdb, RECOVERY_MODE no_wal_writes); USE kept; "
-                "SET enable_optimistic_write = false; SET checkpoint_threshold = '1000TB'"
+                "SET enable_optimistic_write = false; SET checkpoint_threshold = '1000TB'; "
+                "CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)"
             )
-        self.connection.execute("CREATE TABLE IF NOT EXISTS step_keys (step TEXT, key TEXT)")
-        return dict(self.connection.execute("FROM step_keys").fetchall())
+            return dict(self.connection.execute("FROM step_keys").fetchall())
+        except duckdb.Error:
+            self.connection.close()
+            raise
 
     def _cursor(self) -> duckdb.DuckDBPyConnection:
         cursor = _with_variables(self.connection.cursor(), self._variables)
@@ -178,6 +178,9 @@ class Database:
         return self
 
     def __exit__(self, *_: object) -> None:
+        # A run that ends well has saved already. Any other has a failure of its own to report.
+        with suppress(duckdb.Error, InputError):
+            self.save()
         for connection in (*self._cursors, self.connection):
             connection.close()
 
@@ -198,12 +201,14 @@ class Database:
             cursor.interrupt()
 
     def remember(self, name: str, key: str) -> None:
-        self.connection.execute(f"INSERT INTO step_keys VALUES ({literal(name)}, {literal(key)})")
         self.keys[name] = key
+        self._unsaved.add(name)
 
     def _forget(self, name: str, connection: duckdb.DuckDBPyConnection) -> None:
         if name in self.keys:
-            connection.execute(f"DELETE FROM step_keys WHERE step = {literal(name)}")
+            if name not in self._unsaved:
+                connection.execute(f"DELETE FROM step_keys WHERE step = {literal(name)}")
+            self._unsaved.discard(name)
             del self.keys[name]
             connection.execute(f"DROP TABLE IF EXISTS {name}")
 
@@ -219,9 +224,13 @@ class Database:
 
     def save(self) -> None:
         """Write the tables to the file, all or none of them. No step may be running."""
-        if self._is_kept:
-            with within_means(self.folder, "saving the steps"), self._cursor() as cursor:
-                cursor.execute("CHECKPOINT")
+        if not self._is_kept:
+            return
+        with within_means(self.folder, "saving the steps"), self._cursor() as cursor:
+            if rows := [f"({literal(n)}, {literal(self.keys[n])})" for n in sorted(self._unsaved)]:
+                cursor.execute(f"INSERT INTO step_keys VALUES {', '.join(rows)}")
+                self._unsaved.clear()
+            cursor.execute("CHECKPOINT")
 
     @contextmanager
     def saving(self) -> Iterator[None]:
