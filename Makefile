@@ -8,7 +8,7 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q cdm_engine
-	$(BIN)/pytest -n auto --dist loadfile -m "not spark and not walk"
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder -m "not spark and not walk"
 
 test-walk: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m walk

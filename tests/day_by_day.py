@@ -5,6 +5,7 @@ Slow on purpose. It shares no code and no trick with the SQL.
 
 from collections import Counter
 from datetime import date, timedelta
+from functools import cache
 
 DAY = timedelta(days=1)
 
@@ -45,6 +46,7 @@ def band(years, edges):
     return f"{first}-{min(later) - 1}" if later else f"{first}+"
 
 
+@cache
 def label(day, period):
     week = day.isocalendar()
     return {
@@ -93,12 +95,16 @@ def kept_doses(born, given, gaps):
 
 class Tally:
     def __init__(self):
-        self.cases, self.days = Counter(), Counter()
+        self._seen = Counter()
 
     def add(self, keys, sex, age_band, is_case):
-        for place in {(s, a) for s in (sex, "all") for a in (age_band, "all")}:
-            self.cases[*keys, *place] += is_case
-            self.days[*keys, *place] += 1
+        self._seen[keys, sex, age_band, is_case] += 1
 
     def cells(self):
-        return {key: (self.cases[key], days) for key, days in self.days.items()}
+        """(cases, days) by keys, sex and age band, with totals over the last two."""
+        cases, days = Counter(), Counter()
+        for (keys, sex, age_band, is_case), times in self._seen.items():
+            for place in {(s, a) for s in (sex, "all") for a in (age_band, "all")}:
+                cases[*keys, *place] += is_case * times
+                days[*keys, *place] += times
+        return {key: (cases[key], days[key]) for key in days}

@@ -77,13 +77,21 @@ class Recipient:
         def is_free():
             return np.floor(most + 1e-6) > np.ceil(least - 1e-6)
 
+        def minimise(objective):
+            solution = linprog(objective, matrix, limits)
+            assert solution.success, "the shared cells contradict each other"
+            np.minimum(least, sums @ solution.x, out=least)
+            np.maximum(most, sums @ solution.x, out=most)
+
+        # Pushing all the cells at once, in random directions, frees most of them in a few tries.
+        random, before = np.random.default_rng(0), np.inf
+        while 0 < (left := (~is_free()).sum()) < before - 2:
+            direction = (random.normal(size=len(sums)) * ~is_free()) @ sums
+            minimise(direction)
+            minimise(-direction)
+            before = left
         for row in range(len(sums)):
             for sign in (1, -1):
                 if not is_free()[row]:
-                    solution = linprog(sign * sums[row], matrix, limits)
-                    assert solution.success, "the shared cells contradict each other"
-                    least, most = (
-                        np.minimum(least, sums @ solution.x),
-                        np.maximum(most, sums @ solution.x),
-                    )
+                    minimise(sign * sums[row])
         return [name for (name, _), free in zip(self.masked, is_free(), strict=True) if not free]

@@ -1,17 +1,21 @@
 """Small instances and studies, written out by hand in the tests."""
 
 import csv
+import io
 import json
 import re
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from datetime import date
 from pathlib import Path
+from unittest import mock
 
 import duckdb
 import pytest
 
 import cdm_engine
+from cdm_engine import cli
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -171,7 +175,22 @@ def snapshot(out, pattern="*"):
     return {str(path.relative_to(out)): path.read_bytes() for path in paths}
 
 
-def command(*arguments, **options):
+def command(*arguments, cwd="."):
+    """The command line in this process, which spares it the imports."""
+    line = ["cdm-engine", *map(str, arguments)]
+    with (
+        mock.patch.object(sys, "argv", line),
+        chdir(cwd),
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as errors,
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(line, ended.value.code, out.getvalue(), errors.getvalue())
+
+
+def process(*arguments, **options):
+    """The command line as a process of its own."""
     line = [sys.executable, "-m", "cdm_engine", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, check=False, **options)
 

@@ -104,9 +104,12 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
         followed = slow.followed_days(one["born"], one["died"], closed, FIRST, LAST, lookback, gap)
         doses = slow.kept_doses(one["born"], one["doses"], gaps)
         in_study += bool(followed)
+        bands_on = {
+            day: [slow.band(slow.age(one["born"], day), own) for own in edges] for day in followed
+        }
         for name, rule in outcomes.items():
             for day, is_case in slow.days_at_risk(followed, one["records"], **rule):
-                bands = [slow.band(slow.age(one["born"], day), own) for own in edges]
+                bands = bands_on[day]
                 for table, band in zip(periods[:2], bands, strict=False):
                     for when in (slow.label(day, table), "all"):
                         rates.add((table, name, when), one["sex"], band, is_case)
@@ -127,11 +130,11 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
     keys = ["outcome", "profile", "window", "sex", "age_band"]
     assert nonzero(tables["observed_expected"], keys, "observed") == exposed.cells()
 
-    expected = {}
-    for (name, profile, window, sex, band), days in exposed.days.items():
+    expected, before = {}, background.cells()
+    for (name, profile, window, sex, band), (_, days) in exposed.cells().items():
         if "all" not in (sex, band):
-            known = background.days[name, sex, band]
-            rate = background.cases[name, sex, band] / known if known else float("nan")
+            cases, known = before.get((name, sex, band), (0, 0))
+            rate = cases / known if known else float("nan")
             for place in {(s, a) for s in (sex, "all") for a in (band, "all")}:
                 key = (name, profile, window, *place)
                 expected[key] = expected.get(key, 0) + days * rate

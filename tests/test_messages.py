@@ -10,6 +10,7 @@ from tests.support import (
     command,
     counted,
     event,
+    process,
     refusal,
     run_in,
     snapshot,
@@ -158,7 +159,7 @@ def test_codes_replace_the_studys_and_no_report_omits_only_the_report(tmp_path):
     (tmp_path / "other.csv").write_text("concept,vocabulary,code\nX,ICD10,J06\n")
     assert counted(run_in(tmp_path, codes=[tmp_path / "other.csv"], report=True)) == (1, 365)
     with_report = set(snapshot(tmp_path / "out"))
-    result = command("run", "study.toml", "instance", "--out", "out", "--no-report", cwd=tmp_path)
+    result = process("run", "study.toml", "instance", "--out", "out", "--no-report", cwd=tmp_path)
     assert "No record matched" in result.stdout
     assert "\x1b" not in result.stdout
     assert with_report - set(snapshot(tmp_path / "out")) == {

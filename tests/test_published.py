@@ -1,5 +1,6 @@
 """The published SQL, the manifest, `verify`, `explain` and the workbook."""
 
+import csv
 import hashlib
 import json
 import shutil
@@ -8,8 +9,8 @@ import sys
 
 import duckdb
 import openpyxl
-import pandas as pd
 import pytest
+from python_calamine import CalamineWorkbook
 
 import cdm_engine
 from tests.support import (
@@ -248,18 +249,19 @@ def test_text_stays_text(tmp_path):
 
 def test_the_workbook_holds_the_shared_tables(gvdn_results):
     share = gvdn_results[0] / "share"
-    sheets = pd.read_excel(
-        share / "tables.xlsx", None, engine="calamine", dtype=object, na_filter=False
-    )
-    assert set(sheets) == {path.stem for path in share.glob("*.csv")}
-    for cells, texts in zip(
-        sheets["rates"].to_dict("records"), read_rows(share / "rates.csv"), strict=True
-    ):
-        for name, text in texts.items():
-            is_number = (
-                name not in ("patient_type", "period") and text[:1].isdigit() and name != "age_band"
-            )
-            assert cells[name] == (float(text) if is_number else text)
+    book = CalamineWorkbook.from_path(share / "tables.xlsx")
+    assert set(book.sheet_names) == {path.stem for path in share.glob("*.csv")}
+    with (share / "rates.csv").open(encoding="utf-8", newline="") as stream:
+        header, *rows = csv.reader(stream)
+    may_be_number = [name not in ("patient_type", "period", "age_band") for name in header]
+    expected = [
+        [
+            float(text) if may and text[:1].isdigit() else text
+            for may, text in zip(may_be_number, row, strict=True)
+        ]
+        for row in rows
+    ]
+    assert book.get_sheet_by_name("rates").to_python() == [header, *expected]
 
 
 def test_explain(tmp_path):

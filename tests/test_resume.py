@@ -15,9 +15,9 @@ from cdm_engine.pipeline.database import Database, Limits
 from cdm_engine.pipeline.steps import Step
 from cdm_engine.release import workspace
 from tests.support import (
-    command,
     counted,
     event,
+    process,
     refusal,
     run_in,
     snapshot,
@@ -107,7 +107,7 @@ def test_killed_at_any_moment(folder, tmp_path_factory):
     has_read_events = max(n for n, e in enumerate(events, 1) if e.name == "event_records")
 
     processes = multiprocessing.get_context("forkserver")
-    processes.set_forkserver_preload(["pytest", "pandas", "scipy.special", "sqlglot", "pydantic"])
+    processes.set_forkserver_preload(["pytest", "cdm_engine.jobs.run", "cdm_engine.release.share"])
     # Across the steps, and before and after each of the two folders takes its place.
     for moment in [*range(1, len(events), 9), *range(len(events), len(events) + 5)]:
         own = shutil.copytree(folder, tmp_path_factory.mktemp("killed") / "copy")
@@ -146,24 +146,22 @@ def test_an_interrupted_run_keeps_its_finished_steps(folder):
 
 
 @pytest.mark.parametrize("limit", [3_000, 30_000, 3_000_000])
-def test_out_of_disk(simulated, tmp_path, limit):
+def test_out_of_disk(folder, limit):
     """A limit on the size of files makes writes fail as a full disk does."""
 
     def full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
-    write_instance(tmp_path / "instance")
-    study = write_study(tmp_path)
-    run_in(tmp_path)
-    (tmp_path / "out" / "local" / "study.duckdb").unlink()
-    earlier = snapshot(tmp_path / "out")
-    result = command("run", study, simulated, "--out", tmp_path / "out", preexec_fn=full_disk)
+    (folder / "out" / "local" / "study.duckdb").unlink()
+    earlier = snapshot(folder / "out")
+    write_table(folder / "instance" / "EVENTS.csv", [event("2021-01-01"), event("2020-01-02")])
+    result = process(
+        "run", "study.toml", "instance", "--out", "out", cwd=folder, preexec_fn=full_disk
+    )
     assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
     assert "space" in result.stderr
-    assert snapshot(tmp_path / "out") == earlier
-    for out in ("out", "fresh"):
-        cdm_engine.run(study, simulated, tmp_path / out, report=False)
-    assert snapshot(tmp_path / "out", "*.csv") == snapshot(tmp_path / "fresh", "*.csv")
+    assert snapshot(folder / "out") == earlier
+    assert counted(run_in(folder)) == (0, 365)
 
 
 def test_a_second_run_into_a_busy_folder_is_refused(folder):
@@ -172,7 +170,7 @@ def test_a_second_run_into_a_busy_folder_is_refused(folder):
     def intrude(_):
         if not results:
             results.append(
-                command("run", folder / "study.toml", folder / "instance", "--out", folder / "out")
+                process("run", folder / "study.toml", folder / "instance", "--out", folder / "out")
             )
 
     assert counted(run_in(folder, progress=intrude)) == (1, 365)

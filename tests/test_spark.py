@@ -11,13 +11,13 @@ import cdm_engine
 from cdm_engine.pipeline.spark import SparkDatabase
 from cdm_engine.study.study import presets
 from tests.support import (
-    command,
     csv_files,
     dose,
     event,
     on_both,
     period,
     person,
+    process,
     write_instance,
     write_study,
     write_toml,
@@ -165,7 +165,7 @@ def bare_study(folder):
 
 
 def test_the_command_starts_a_local_session(tmp_path):
-    result = command(*bare_study(tmp_path), "--no-report")
+    result = process(*bare_study(tmp_path), "--no-report")
     assert (result.returncode, "Study population: 1 persons" in result.stdout) == (0, True)
 
 
@@ -193,7 +193,7 @@ def test_a_spark_connect_address(tmp_path):
         [sys.executable, "-c", SERVER, str(port)], cwd=tmp_path, text=True, **pipes
     ) as server:
         assert server.stdout.readline() == "ready\n"
-        result = command(*bare_study(tmp_path), "--no-report", "--spark", f"sc://127.0.0.1:{port}")
+        result = process(*bare_study(tmp_path), "--no-report", "--spark", f"sc://127.0.0.1:{port}")
     assert (result.returncode, "Study population: 1 persons" in result.stdout) == (0, True), (
         result.stderr
     )
@@ -201,12 +201,12 @@ def test_a_spark_connect_address(tmp_path):
 
 def test_without_java_or_pyspark(tmp_path):
     assert shutil.which("java")
-    result = command(*bare_study(tmp_path), env={"PATH": str(tmp_path)})
+    result = process(*bare_study(tmp_path), env={"PATH": str(tmp_path)})
     assert (result.returncode, result.stderr.count("\n"), "Java 17" in result.stderr) == (
         2,
         1,
         True,
     )
     (tmp_path / "pyspark.py").write_text("raise ImportError")
-    result = command(*bare_study(tmp_path), env={"PYTHONPATH": str(tmp_path)})
+    result = process(*bare_study(tmp_path), env={"PYTHONPATH": str(tmp_path)})
     assert (result.returncode, "[spark]" in result.stderr) == (2, True)

@@ -1,5 +1,7 @@
 """The steps as text: their order, their headers, and that they carry over to Spark."""
 
+from functools import cache
+
 import pytest
 import sqlglot
 from sqlglot import exp
@@ -11,9 +13,14 @@ from cdm_engine.pipeline.templates import step_templates
 from tests.every_step import portable_steps, simulation_steps
 
 
+@cache
+def parsed(sql):
+    return sqlglot.parse_one(sql, read="duckdb")
+
+
 def unsafe(sql):
     """What fails on Spark, or gives another result there in silence."""
-    tree = sqlglot.parse_one(sql, read="duckdb")
+    tree = parsed(sql)
     calls = {node.name.upper() for node in tree.find_all(exp.Anonymous)}
 
     def is_date(node):
@@ -56,7 +63,7 @@ def test_unsafe_constructs_are_recognised(sql, name):
 
 
 def test_every_step_carries_over_to_spark():
-    for step in portable_steps("spark"):
+    for step in {step.select: step for step in portable_steps("spark")}.values():
         assert unsafe(step.select) == [], step.name
         statement = f"CREATE TABLE {step.name} USING parquet AS\n{to_spark.query(step.select)}"
         assert harmless(statement) == statement
@@ -73,7 +80,7 @@ def test_every_template_is_among_those_steps():
 
 def test_what_a_step_reads_is_what_the_parser_finds():
     for step in (*portable_steps(), *simulation_steps()):
-        tree = sqlglot.parse_one(step.select, read="duckdb")
+        tree = parsed(step.select)
         own = {cte.alias for cte in tree.find_all(exp.CTE)}
         assert set(step.reads) == {table.name for table in tree.find_all(exp.Table)} - own - {""}, (
             step.name
