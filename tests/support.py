@@ -133,9 +133,10 @@ def run_in(folder, site=None, **options):
 
 
 def run_case(folder, study=None, site=None, **tables):
+    """On one thread, which is the quickest for a handful of rows."""
     write_instance(folder / "instance", **tables)
     write_study(folder, **(study or {}))
-    return run_in(folder, site)
+    return run_in(folder, site, threads=1)
 
 
 def cell(frame, **keys):

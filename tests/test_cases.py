@@ -69,12 +69,22 @@ def listing(rows):
     return {"code_list": f"concept,vocabulary,code,tag,match\nX,{rows}\n"}
 
 
-@pytest.mark.parametrize("rule, outcome, records, expected", RECURRENCE)
-def test_recurrence(tmp_path, rule, outcome, records, expected):
-    tables = run_case(
-        tmp_path, {"outcomes": {"X": outcome}}, events=[event(day) for day in records]
-    )
-    assert counted(tables) == expected, rule
+@pytest.fixture(scope="module")
+def recurrences(tmp_path_factory):
+    """One run, in which each rule is an outcome with a code of its own."""
+    codes = {rule: f"A{number:02}" for number, (rule, *_) in enumerate(RECURRENCE)}
+    study = {
+        "code_list": "concept,vocabulary,code\n"
+        + "".join(f"{c},ICD10,{c}\n" for c in codes.values()),
+        "outcomes": {rule: own | {"concepts": [codes[rule]]} for rule, own, *_ in RECURRENCE},
+    }
+    events = [event(day, code=codes[rule]) for rule, _, days, _ in RECURRENCE for day in days]
+    return run_case(tmp_path_factory.mktemp("recurrence"), study, events=events)
+
+
+@pytest.mark.parametrize("rule, expected", [(row[0], row[-1]) for row in RECURRENCE])
+def test_recurrence(recurrences, rule, expected):
+    assert counted(recurrences, outcome=rule) == expected
 
 
 def test_entry_event_and_exit_on_one_day(tmp_path):

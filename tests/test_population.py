@@ -62,10 +62,19 @@ FOLLOW_UP = [  # The study is 2021, with a look-back of 100 days.
 # fmt: on
 
 
-@pytest.mark.parametrize("rule, born, died, start, end, birth, death", DATES, ids=lambda v: v)
-def test_partial_dates(tmp_path, rule, born, died, start, end, birth, death):
-    run_case(tmp_path, persons=[person(born=born, died=died)], periods=[period(start, end)])
-    assert query(tmp_path, "SELECT birth_date, death_date FROM persons") == [(birth, death)], rule
+@pytest.fixture(scope="module")
+def dated(tmp_path_factory):
+    """One run, in which each rule is a person."""
+    folder = tmp_path_factory.mktemp("dates")
+    persons = [person(rule, born, died=died) for rule, born, died, *_ in DATES]
+    run_case(folder, persons=persons, periods=[period(*row[3:5], row[0]) for row in DATES])
+    rows = query(folder, "SELECT person_id, birth_date, death_date FROM persons")
+    return {rule: (birth, death) for rule, birth, death in rows}
+
+
+@pytest.mark.parametrize("rule, birth, death", [(row[0], *row[5:]) for row in DATES])
+def test_partial_dates(dated, rule, birth, death):
+    assert dated[rule] == (birth, death)
 
 
 @pytest.mark.parametrize("rule, gap, periods, spells", SPELLS)
