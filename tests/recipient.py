@@ -51,6 +51,11 @@ class Recipient:
         if not text.isdigit():
             self.masked.append((name, terms))
 
+    def sees_rounded_down(self, text, unknowns):
+        step = 2 * self.threshold
+        least = 0 if text.startswith("<") else int(text)
+        self.rows.append(([(c, 1) for c in self._terms(unknowns)], (least, least + step - 1)))
+
     def knows(self, left, right, at_most=False):
         """That the sum of `left` equals that of `right`, or is at most that."""
         terms = [(c, 1) for c in self._terms(left)] + [(c, -1) for c in self._terms(right)]

@@ -324,3 +324,9 @@ def test_verify_agrees_where_a_mask_hides_that_a_band_has_no_time(tmp_path):
     assert set(tables["standardised_rates"]["note"]) == {"no time at risk at age 60+", ""}
     assert {row["note"] for row in read_rows(share / "standardised_rates.csv")} == {""}
     assert cdm_engine.verify(share, tmp_path / "instance").empty
+
+    run_in(tmp_path, {"min_cell_count": 0})
+    assert cdm_engine.verify(share, tmp_path / "instance").empty
+    rewrite(share, "standardised_rates.csv", "age 60+", "age 0-59")
+    [difference] = cdm_engine.verify(share, tmp_path / "instance")["difference"]
+    assert difference.startswith("note is 'no time at risk at age 0-59'")

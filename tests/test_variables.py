@@ -222,6 +222,31 @@ def test_what_is_left_out_is_counted_and_explained(found):
     assert cdm_engine.verify(folder / "out", folder / "instance").empty
 
 
+@pytest.mark.parametrize(
+    "outcome, covariate, lacking, cases",
+    [("CLOT", "NONE", "covariates.X", ["1", ""]), ("NONE", "CLOT", "outcomes.X", ["", ""])],
+)
+def test_an_outcome_and_a_covariate_of_one_name_are_found_apart(
+    tmp_path, outcome, covariate, lacking, cases
+):
+    study = {
+        "code_list": CODES,
+        "codes": {"files": ["codes.csv"], "optional": True},
+        "outcomes": {"X": {"concepts": [outcome]}, "CLOT": {}},
+        "covariates": {"X": {"concepts": [covariate]}},
+        "rates": [{"period": "all", "populations": ["all", "X"]}],
+    }
+    tables = run_case(tmp_path, study, {"min_cell_count": 0}, events=[event(on(0), code="I26")])
+    assert set(warned(tables, "not_available")) == {lacking}
+    rows = [r for r in read_rows(tmp_path / "out" / "share" / "rates.csv") if r["sex"] == "all"]
+    assert [row["cases"] for row in rows if row["outcome"] == "X"] == cases
+    [among] = [row for row in rows if (row["outcome"], row["population"]) == ("CLOT", "X")]
+    assert among["cases"] == ("0" if covariate == "CLOT" else "")
+    run_in(tmp_path, report=True)
+    assert lacking in (tmp_path / "out" / "share" / "report.html").read_text()
+    assert cdm_engine.verify(tmp_path / "out", tmp_path / "instance").empty
+
+
 def test_what_cannot_be_found_is_not_available_and_never_zero(tmp_path):
     """The list lacks NONE, and the instance lacks MEDICINES."""
     study = {

@@ -85,7 +85,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
         keys = {"period": Split("when", [partial(_of_part, 0, period) for period in periods])}
         keys |= by_sex_and_age(ages, table.name) | by_population(table)
         listed = {"outcome": _outcomes(study.outcomes_of(table), kin)}
-        if not any(map(study.is_available, study.outcomes_of(table))):
+        if not any(map(study.finds_outcome, study.outcomes_of(table))):
             continue
         view = views(result, "cases", keys, {"table": table.name}, listed)
         if table.populations:

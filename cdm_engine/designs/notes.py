@@ -149,7 +149,7 @@ def notes_from(tables: Tables, results: Results, study: Study, site: Site) -> li
         notes += [
             Note("outcome_without_records", own.name)
             for own in study.variables
-            if own.kind == "outcome" and own.name not in matched and study.is_available(own.name)
+            if own.kind == "outcome" and own.name not in matched and study.is_available(own)
             if not set(own.definition.every_concept) & set(BUILT_IN)
         ]
         days = {day for table in study.rates for day in list(table.phases.values())[1:]}

@@ -85,7 +85,7 @@ def _case_settings(study: Study, site: Site, is_flat: bool) -> list[Step]:
             (
                 (n, o.recurrence, o.washout_days, o.pause_follow_up)
                 for n, o in study.outcomes.items()
-                if study.is_available(n)
+                if study.finds_outcome(n)
             ),
         ),
         settings_step(

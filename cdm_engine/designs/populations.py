@@ -14,7 +14,7 @@ _FOLLOWED, _VACCINATED, _AFTER_COVID = 1, 2, 4
 def part(study: Study) -> Part:
     if not study.groups:
         return Part()
-    groups = {name: group for name, group in study.groups.items() if study.is_available(name)}
+    groups = {name: group for name, group in study.groups.items() if study.finds_population(name)}
     names = dict.fromkeys(name for group in groups.values() for name in group.covariates)
     bits = {name: 8 << number for number, name in enumerate(names)}
     return Part(

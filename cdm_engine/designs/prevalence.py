@@ -38,7 +38,7 @@ _ROLES: dict[str, Role] = {
 
 def _asked(study: Study) -> list[tuple[str, str]]:
     pairs = ((table.name, name) for table in study.rates for name in table.prevalence)
-    return [pair for pair in dict.fromkeys(pairs) if study.is_available(pair[1])]
+    return [pair for pair in dict.fromkeys(pairs) if study.finds_covariate(pair[1])]
 
 
 def part(study: Study) -> Part:

@@ -107,7 +107,7 @@ def _with_blanks(counts: "pd.DataFrame", study: Study) -> "pd.DataFrame":
         for table in study.rate_tables
         for outcome in study.outcomes_of(table)
         for population in dict.fromkeys(table.populations or [ALL])
-        if not (study.is_available(outcome) and study.is_available(population))
+        if not (study.finds_outcome(outcome) and study.finds_population(population))
         for kind in patient_types(study)
     ]
     if not rows:

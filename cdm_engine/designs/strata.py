@@ -86,7 +86,7 @@ def part(study: Study, site: Site) -> Part:
                     (table.name, outcome)
                     for table in tables
                     for outcome in study.outcomes_of(table)
-                    if study.is_available(outcome)
+                    if study.finds_outcome(outcome)
                 ),
             ),
         ]

@@ -123,7 +123,7 @@ def _variable_sets(study: Study) -> Part:
     code_sets, variable_sets, horizons = [], [], []
     pairings: list[tuple[int, bool, int, int]] = []
     for variable in study.variables:
-        if variable.kind != "covid" and not study.is_available(variable.name):
+        if not study.is_available(variable):
             continue
         groups: list[tuple[int, Sequence[str]]] = [(0, variable.definition.concepts)]
         for pair in variable.definition.pairings:
@@ -231,6 +231,6 @@ def _covariate_settings(study: Study) -> Step:
                 name in in_pregnancy,
             )
             for name, own in study.covariates.items()
-            if study.is_available(name)
+            if study.finds_covariate(name)
         ),
     )

@@ -128,8 +128,9 @@ def _manifest(
     done: Execution, site: Site, protocol: Protocol | None, study: Study | None
 ) -> Manifest:
     if protocol and study:
-        lacking = [v.name for v in study.variables if not study.is_available(v.name)]
-        manifest = study_manifest(done, protocol).model_copy(update={"not_available": lacking})
+        manifest = study_manifest(done, protocol).model_copy(
+            update={"not_available": study.not_available}
+        )
     else:
         name = site.name or site_name(done.database.table("checked_cdm_source"))
         manifest = done.manifest(site.model_copy(update={"name": name}))

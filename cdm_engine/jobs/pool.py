@@ -9,16 +9,25 @@ import pandas as pd
 from cdm_engine.designs.standardised import standardised_tables
 from cdm_engine.errors import InputError
 from cdm_engine.jobs import Place
-from cdm_engine.pooling.counts import BY_DOSE, BY_PROFILE, POOLED, RATES, Kind, pooled_counts
+from cdm_engine.pooling.counts import (
+    BY_DOSE,
+    BY_PROFILE,
+    POOLED,
+    PREGNANCY,
+    RATES,
+    Kind,
+    pooled_counts,
+)
 from cdm_engine.pooling.estimates import meta_tables, read_estimates, site_ratios
 from cdm_engine.pooling.sites import Shared, open_sites
 from cdm_engine.release.comparison import read_result
 from cdm_engine.release.manifest import NAME, load_manifest
 from cdm_engine.release.tables import with_plain_text, write_csv
 from cdm_engine.release.workspace import writing
+from cdm_engine.results import ALL
 from cdm_engine.study.study import Study
 
-_KINDS = (RATES, BY_PROFILE, BY_DOSE)
+_KINDS = (RATES, BY_PROFILE, BY_DOSE, PREGNANCY)
 _FILES = [
     f"{name}.csv"
     for name in ("sites", "pooled", "influence", "standardised_rates", *(k.name for k in _KINDS))
@@ -44,7 +53,7 @@ def pool(inputs: Sequence[Place], out: Place, *, report: bool = True) -> dict[st
     design = study and study.observed_expected
     for name, frame in counts.items():
         tables[name] = frame[frame["site"] == POOLED].drop(columns="site").reset_index(drop=True)
-        if name != RATES.name and design and design.populations:
+        if name in (BY_PROFILE.name, BY_DOSE.name) and design and design.populations:
             tables[name]["population"] = design.population
     if RATES.name in tables:
         tables |= standardised_tables(_in_common_bands(sites), tables)
@@ -96,19 +105,26 @@ def _counts(sites: list[Shared], kind: Kind) -> pd.DataFrame | None:
     if not having:
         return None
     studies = {site.name: site.manifest.study_at_site() for site in having}
-    edges = {
-        name: {"": study.observed_expected.age_bands}
-        if kind is not RATES and study.observed_expected
-        else {table.name: table.edges for table in study.rate_tables}
-        for name, study in studies.items()
-    }
+    edges = {name: _edges(study, kind) for name, study in studies.items()}
+    frames = {site.name: _available(site, kind) for site in having}
+    if kind is PREGNANCY and any(own != edges[having[0].name] for own in edges.values()):
+        edges = {name: {"": []} for name in edges}
+        frames = {name: frame[frame["age_band"] == ALL] for name, frame in frames.items()}
     return pooled_counts(
-        {site.name: _available(site, kind) for site in having},
+        frames,
         kind,
         {site.name: site.manifest.site for site in having},
         edges,
         studies[having[0].name].days_per_year,
     )
+
+
+def _edges(study: Study, kind: Kind) -> dict[str, Sequence[int]]:
+    if kind is RATES:
+        return {table.name: table.edges for table in study.rate_tables}
+    design = study.pregnancy if kind is PREGNANCY else study.observed_expected
+    assert design
+    return {"": design.age_bands}
 
 
 def _available(site: Shared, kind: Kind) -> pd.DataFrame:

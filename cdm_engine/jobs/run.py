@@ -72,9 +72,8 @@ def _run(
     plan = partial(designs.steps, part, study, site, engine.name)
     with executed("run", engine, out, part, plan, site, progress) as done:
         results = designs.collect(done.database, study, site, notes + reading_notes(part.sources))
-        lacking = [v.name for v in study.variables if not study.is_available(v.name)]
         manifest = study_manifest(done, protocol).model_copy(
-            update={"designs_not_run": without, "not_available": lacking}
+            update={"designs_not_run": without, "not_available": study.not_available}
         )
         persons = designs.local_tables(done.database, study, site)
         if not report:

@@ -10,12 +10,16 @@ import pandas as pd
 from cdm_engine.designs import observed_expected, rates, strata
 from cdm_engine.designs.design import in_order
 from cdm_engine.designs.population import SEXES
+from cdm_engine.designs.pregnancy import outcome_rates
 from cdm_engine.pooling.bounds import marked, numbers, tighten
 from cdm_engine.results import ALL, Frames
+from cdm_engine.stats.arrays import Floats
 from cdm_engine.stats.poisson import bounded_ratio
 from cdm_engine.study.site import Site
 
 POOLED = "All sites"
+
+Bounds = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,15 @@ class Kind:
     keys: tuple[str, ...]
     count: str
     estimate: str
+    other_counts: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> list[str]:
+        return [self.count, *self.other_counts]
 
     @property
     def amounts(self) -> list[str]:
-        amounts = [self.count, "person_days"]
+        amounts = [*self.counts, "person_days"]
         return [*amounts, "expected"] if self.estimate == "ratio" else amounts
 
     @property
@@ -41,14 +50,16 @@ RATES = Kind("rates", rates.KEYS, "cases", "rate")
 BY_PROFILE, BY_DOSE = (
     Kind(name, keys, "observed", "ratio") for name, keys in observed_expected.KEYS.items()
 )
+PREGNANCY = Kind(outcome_rates.NAME, outcome_rates.KEYS, "cases", "rate", ("pregnancies",))
 
 
 def site_bounds(shared: pd.DataFrame, kind: Kind, site: Site) -> pd.DataFrame:
     """The keys, and a least and most for each amount. Rounded person-time is taken as it is."""
     frame = shared[list(kind.keys)].astype("str")
-    frame[f"{kind.count}_min"], frame[f"{kind.count}_max"] = marked(
-        shared[kind.count], site.min_cell_count, site.round_to
-    )
+    for count in kind.counts:
+        frame[f"{count}_min"], frame[f"{count}_max"] = marked(
+            shared[count], site.min_cell_count, site.round_to
+        )
     least, frame["person_days_max"] = marked(shared["person_days"], 0)
     frame["person_days_min"] = np.where(np.isinf(frame["person_days_max"]), 0, least)
     if "expected" in kind.amounts:
@@ -61,7 +72,7 @@ def site_bounds(shared: pd.DataFrame, kind: Kind, site: Site) -> pd.DataFrame:
 
 
 def _exact_sums(kind: Kind, site: Site) -> list[str]:
-    return [kind.count] if site.round_to else [kind.count, "person_days"]
+    return kind.counts if site.round_to else [*kind.counts, "person_days"]
 
 
 def pooled_counts(
@@ -126,29 +137,38 @@ def _ordered(frame: pd.DataFrame, kind: Kind) -> pd.DataFrame:
 def with_estimates(frame: pd.DataFrame, kind: Kind, days_per_year: float) -> pd.DataFrame:
     """Exact values where the bounds meet. Elsewhere they are blank, and the limits are widened."""
 
-    def bounds(amount: str) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(amount: str) -> Bounds:
         return frame[f"{amount}_min"].to_numpy(float), frame[f"{amount}_max"].to_numpy(float)
 
     exact = {
         name: np.where(np.equal(*bounds(name)), bounds(name)[0], np.nan) for name in kind.amounts
     }
-    if kind is RATES:
+    if kind.estimate == "rate":
         least, most = (days / days_per_year / rates.PER for days in bounds("person_days"))
     else:
         least, most = bounds("expected")
-    low, high, lower, upper = bounded_ratio(bounds(kind.count), (least, most))
     columns: dict[str, Any] = {
-        kind.count: pd.array(exact[kind.count], dtype="Int64"),
+        **{name: pd.array(exact[name], dtype="Int64") for name in kind.counts},
         "person_days": pd.array(exact["person_days"], dtype="Int64"),
         "person_years": exact["person_days"] / days_per_year,
         **({"expected": exact["expected"]} if "expected" in exact else {}),
-        kind.estimate: np.where(low == high, low, np.nan),
-        "lower": lower,
-        "upper": upper,
-        f"{kind.estimate}_min": low,
-        f"{kind.estimate}_max": high,
+        **_ratio(kind.estimate, bounds(kind.count), (least, most)),
     }
+    if kind is PREGNANCY:
+        least, most = (number / outcome_rates.PER for number in bounds("pregnancies"))
+        columns |= _ratio("per_1000", bounds(kind.count), (least, most), "per_1000_")
     for name in kind.bounds:
         finite = frame[name].where(np.isfinite(frame[name]))
         columns[name] = (finite if name.startswith("expected") else finite.astype("Int64")).array
     return frame.drop(columns=kind.bounds).assign(**columns)
+
+
+def _ratio(name: str, counts: Bounds, denominators: Bounds, prefix: str = "") -> dict[str, Floats]:
+    low, high, lower, upper = bounded_ratio(counts, denominators)
+    return {
+        name: np.where(low == high, low, np.nan),
+        f"{prefix}lower": lower,
+        f"{prefix}upper": upper,
+        f"{name}_min": low,
+        f"{name}_max": high,
+    }

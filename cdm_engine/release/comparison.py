@@ -49,12 +49,15 @@ def differences(
         yield cell(row), "only in the shared table" if row["side"] == "left_only" else "not shared"
     both = both[both["side"] == "both"]
     for column in recomputed.columns.intersection(shared.columns).difference(keys, sort=False):
-        if column in remarks:
-            continue
-        for _, row in both[~_agrees(both[column], both[f"{column}_again"])].iterrows():
-            again = row[f"{column}_again"]
-            shown = "blank" if pd.isna(again) else f"{again:.12g}"
-            yield cell(row), f"{column} is {row[column]}, and recomputed {shown}"
+        stated, again = both[column], both[f"{column}_again"]
+        if column not in remarks:
+            for _, row in both[~_agrees(stated, again)].iterrows():
+                value = row[f"{column}_again"]
+                shown = "blank" if pd.isna(value) else f"{value:.12g}"
+                yield cell(row), f"{column} is {row[column]}, and recomputed {shown}"
+        elif not table:
+            for _, row in both[(stated != "") & (stated != again)].iterrows():
+                yield cell(row), f"{column} is '{row[column]}', and recomputed otherwise"
 
 
 def _agrees(shared: pd.Series, again: pd.Series) -> np.ndarray:

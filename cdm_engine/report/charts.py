@@ -75,7 +75,10 @@ def with_intervals(
     """A point and its interval at each `x`. `fields` has the estimate and the two limits."""
     estimate, lower, upper = (f"{name}:Q" for name in fields)
     numbers = [alt.Tooltip(name, format=",.3~r") for name in (estimate, lower, upper)]
-    usual: dict[str, Any] = {"color": alt.value(INK), "tooltip": [x.shorthand, *numbers]}
+    names = [
+        own.shorthand for own in (x, encodings.get("color")) if isinstance(own, alt.X | alt.Color)
+    ]
+    usual: dict[str, Any] = {"color": alt.value(INK), "tooltip": [*names, *numbers]}
     base = alt.Chart(ROWS).encode(x=x, **usual | encodings)
     limits = base.mark_rule(opacity=0.6).encode(y=alt.Y(lower, title=title), y2=upper)
     points = base.mark_point(filled=True, size=size, opacity=1).encode(y=estimate)

@@ -31,7 +31,7 @@ def interval(row: Any) -> str:
 
 def span(row: Any, name: str) -> str:
     """A value or, if it is not known exactly, the bounds on it."""
-    write = count if name in ("observed", "cases", "events", "sites") else number
+    write = count if name in ("observed", "cases", "events", "sites", "pregnancies") else number
     if row[name] is not None or f"{name}_min" not in row:
         return write(row[name])
     least, most = write(row[f"{name}_min"]), write(row[f"{name}_max"])

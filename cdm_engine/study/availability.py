@@ -80,8 +80,9 @@ def not_available(study: Study, codes: list[Code], missing: Collection[str] = ()
             if code.vocabulary.upper() != "ATC" or (has_vaccines and code.code.startswith("J07"))
         ]
     tags = _tags(codes)
-    own = (variable for variable in study.variables if variable.kind != "covid")
-    return [variable.name for variable in own if not _can_match(variable, tags)]
+    own = [variable for variable in study.variables if variable.kind != "covid"]
+    found = {variable.name for variable in own if _can_match(variable, tags)}
+    return [v.place if v.name in found else v.name for v in own if not _can_match(v, tags)]
 
 
 def notes(study: Study, codes: list[Code]) -> list[Note]:
@@ -90,11 +91,10 @@ def notes(study: Study, codes: list[Code]) -> list[Note]:
     lacking = {
         concept
         for variable in study.variables
-        if study.is_available(variable.name)
+        if study.is_available(variable)
         for concept in variable.definition.every_concept
         if concept not in tags
     }
-    names = {variable.name for variable in study.variables}
-    return [Note("not_available", name) for name in names if not study.is_available(name)] + [
+    return [Note("not_available", name) for name in set(study.not_available)] + [
         Note("concept_without_codes", concept) for concept in lacking
     ]

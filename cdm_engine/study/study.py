@@ -165,12 +165,29 @@ class Study(Settings):
             ]
         return found
 
-    def is_available(self, name: str) -> bool:
-        """False for an outcome, covariate or population that this site's run cannot find."""
+    def is_available(self, variable: Variable) -> bool:
+        return variable.kind == "covid" or self._finds(variable.kind, variable.name)
+
+    def finds_outcome(self, name: str) -> bool:
+        """False if this site's run has no way to find it."""
+        return self._finds("outcome", name)
+
+    def finds_covariate(self, name: str) -> bool:
+        return self._finds("covariate", name)
+
+    def finds_population(self, name: str) -> bool:
         parts = self.populations[name].covariates if name in self.populations else [name]
-        return self._not_available.isdisjoint(parts)
+        return all(map(self.finds_covariate, parts))
+
+    def _finds(self, kind: str, name: str) -> bool:
+        return self._not_available.isdisjoint((name, f"{kind}s.{name}"))
+
+    @property
+    def not_available(self) -> list[str]:
+        return [n for v in self.variables for n in (v.name, v.place) if n in self._not_available]
 
     def lacking(self, names: Iterable[str]) -> "Study":
+        """A name stands for the outcome and the covariate alike; a place, for one of them."""
         copy = self.model_copy()
         copy._not_available = frozenset(names)
         return copy

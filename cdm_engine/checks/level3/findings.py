@@ -61,7 +61,7 @@ def _counts(tables: Tables, study: Study, site: Site) -> Counts:
     counts["month"] = months.assign(is_rare=as_shared(totals, site).least == 0)
     counts["group"] = counts["group"].astype({"exposed": "Int64"})
     for name in counts.keys() & {"case", "benchmark"}:
-        known = [outcome for outcome in study.outcomes if study.is_available(outcome)]
+        known = [outcome for outcome in study.outcomes if study.finds_outcome(outcome)]
         counts[name] = counts[name][counts[name]["outcome"].isin(known)]
     return counts
 
@@ -168,7 +168,7 @@ def _empty_tables(attrition: pd.DataFrame, study: Study, site: Site) -> Iterator
 def _codes(counts: Counts, study: Study) -> Iterator[Finding]:
     for variable in study.variables:
         if variable.kind != "covid":
-            is_lacking, name = not study.is_available(variable.name), f"{variable.kind}: "
+            is_lacking, name = not study.is_available(variable), f"{variable.kind}: "
             yield Finding("not_available", "code_sets", name + variable.name, int(is_lacking), 1)
     if "code" not in counts:
         return

@@ -29,7 +29,7 @@ class Comparison:
         self.courses = {
             outcome: entries.course(number)
             for number, outcome in enumerate(self.outcomes, 1)
-            if study.is_available(outcome)
+            if study.finds_outcome(outcome)
         }
         self.counts = pattern_counts(entries)
         self.whole = whole_cohort(entries, self.counts)

@@ -19,7 +19,7 @@ def analysis_rows(tables: Tables, study: Study, site: Site) -> pd.DataFrame:
         whole = whole_cohort(entries, pattern_counts(entries))
         for number, outcome in enumerate(entries.settings.outcomes_in(study), 1):
             course = entries.course(number)
-            rows = np.flatnonzero((course.last_day != LEFT_OUT) & study.is_available(outcome))
+            rows = np.flatnonzero((course.last_day != LEFT_OUT) & study.finds_outcome(outcome))
             pattern, exposed = entries.pattern[rows], entries.is_exposed[rows].astype(int)
             columns = {
                 "analysis": entries.settings.name,

@@ -33,8 +33,8 @@ def is_known(variable: str, study: Study, site: Site) -> bool:
     if variable == "area":
         return site.cohort.area_table is not None
     if variable == "conditions":
-        return any(c.is_condition and study.is_available(n) for n, c in study.covariates.items())
-    return variable not in study.covariates or study.is_available(variable)
+        return any(c.is_condition and study.finds_covariate(n) for n, c in study.covariates.items())
+    return variable not in study.covariates or study.finds_covariate(variable)
 
 
 def variable_numbers(study: Study, site: Site) -> dict[str, int]:

@@ -35,9 +35,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NAME = "pregnancy_rates"
+KEYS = ("outcome", "period", "age_band")
+PER = 1_000
 NOT_AVAILABLE = "not available"
 _ROLES: dict[str, Role] = {
-    **dict.fromkeys(("outcome", "period", "age_band"), Key()),
+    **dict.fromkeys(KEYS, Key()),
     "cases": Count(),
     "person_days": Days("period_days", shows_dates_of=("removes_time", "cases")),
     "person_years": Derived(("person_days",)),
@@ -101,7 +103,7 @@ def _with_rates(frame: "pd.DataFrame", days_per_year: float) -> "pd.DataFrame":
     from cdm_engine.stats.poisson import exact_ratio
 
     share, lower, upper = exact_ratio(
-        frame["cases"].to_numpy(float), frame["pregnancies"].to_numpy(float) / 1_000
+        frame["cases"].to_numpy(float), frame["pregnancies"].to_numpy(float) / PER
     )
     return rates.with_rates(frame, days_per_year).assign(
         per_1000=share, per_1000_lower=lower, per_1000_upper=upper

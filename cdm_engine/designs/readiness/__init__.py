@@ -93,14 +93,14 @@ def local_tables(tables: Tables, study: Study, site: Site) -> dict[str, "pd.Data
         return {}
 
     def read(step: str, date: str) -> "pd.DataFrame":
-        frame = in_order(tables.table(f"readiness_d3_{step}"), {"person_id": None, date: None})
+        frame = in_order(tables.long_table(f"readiness_d3_{step}"), {"person_id": None, date: None})
         for column in [name for name in frame.columns if "date" in name or name == date]:
             frame[column] = dates_as_text(frame[column])
         return frame.rename(columns={"change_date": "date"})
 
     frames = {"D3_Total_study_population": read("population", "start_followup_study")}
     for name, rows in read("changes", "change_date").groupby("covariate"):
-        if study.is_available(str(name)) and (name or study.covariates):
+        if study.finds_covariate(str(name)) and (name or study.covariates):
             # A covariate's name becomes part of a file's.
             own = f"variable_{quote(str(name), safe='')}" if name else "NUMBER_CONDITIONS"
             frames[f"D3_TD_{own}"] = rows.drop(columns="covariate").reset_index(drop=True)

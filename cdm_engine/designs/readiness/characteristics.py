@@ -70,9 +70,9 @@ def _levels(ages: pd.DataFrame, held: pd.DataFrame, study: Study) -> Iterator[tu
 
     by_covariate = dict(zip(held["covariate"], held["persons"], strict=True))
     for name in study.covariates:
-        persons = by_covariate.get(name, 0) if study.is_available(name) else None
+        persons = by_covariate.get(name, 0) if study.finds_covariate(name) else None
         yield "covariate", name, persons, np.nan
-    if any(own.is_condition and study.is_available(n) for n, own in study.covariates.items()):
+    if any(own.is_condition and study.finds_covariate(n) for n, own in study.covariates.items()):
         numbers = held["conditions"].clip(upper=MOST_CONDITIONS)
         counts = [int(held["persons"][numbers == n].sum()) for n in range(1, MOST_CONDITIONS + 1)]
         yield "any_condition", "1+", sum(counts), np.nan

@@ -35,7 +35,7 @@ def _episodes(counts: pd.DataFrame, study: Study) -> ResultTable:
     keys = [("follow_up", ALL), *(("outcome", name) for name in study.outcomes)]
     found = counts.rename(columns=_VARIABLE).set_index(["kind", "variable"])
     frame = found.reindex(keys, fill_value=0).astype("Int64").reset_index()
-    is_missing = ~frame["variable"].map(study.is_available).astype(bool)
+    is_missing = ~frame["variable"].map(study.finds_outcome).astype(bool)
     frame.loc[is_missing, ["persons", "episodes"]] = pd.NA
     frame["note"] = is_missing.map({True: NOT_AVAILABLE, False: ""})
     return ResultTable(
@@ -75,7 +75,7 @@ def _onset(counts: pd.DataFrame, study: Study) -> ResultTable:
     """Every window of every outcome for all doses together; for one exposure, those with a case."""
     assert study.readiness
     windows = {first: f"{first}-{last}" for first, last in study.readiness.onset_windows}
-    outcomes = [name for name in study.outcomes if study.is_available(name)]
+    outcomes = [name for name in study.outcomes if study.finds_outcome(name)]
     exposures = counts["brand"].astype("str") + counts["dose_number"].astype("str")
     both = pd.concat([counts.assign(exposure=ALL), counts.assign(exposure=exposures)])
     keys = ["outcome", "exposure", "first_day"]

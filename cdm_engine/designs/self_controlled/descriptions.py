@@ -26,7 +26,7 @@ def add_results(results: Results, tables: Tables, study: Study) -> None:
     mains = {
         number: model
         for number, model in enumerate(models(study))
-        if model.model == MAIN and study.is_available(model.outcome)
+        if model.model == MAIN and study.finds_outcome(model.outcome)
     }
     _add_attrition(results, tables.table("self_controlled_fates"), mains)
     _add_timing(results, tables.table("self_controlled_timing_counts"), mains)

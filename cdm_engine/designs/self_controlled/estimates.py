@@ -88,7 +88,7 @@ def estimates(tables: Tables, study: Study) -> Iterator[Estimate]:
     for number, model in enumerate(models(study)):
         row = Estimate(model.analysis, model.outcome, ALL, ALL, model.model, "rate_ratio")
         row = row._replace(universe=universe(model.outcome))
-        if not study.is_available(model.outcome):
+        if not study.finds_outcome(model.outcome):
             if model.model == MAIN:
                 yield row._replace(note=NO_CODES, cases=None, reference_cases=None)
             continue
@@ -118,8 +118,8 @@ def _own(all_strata: Sequence[Stratum], model: Model) -> list[tuple[int, Stratum
 
 def _is_available(subgroup: str, study: Study) -> bool:
     if subgroup == "conditions":
-        return any(c.is_condition and study.is_available(n) for n, c in study.covariates.items())
-    return subgroup not in study.covariates or study.is_available(subgroup)
+        return any(c.is_condition and study.finds_covariate(n) for n, c in study.covariates.items())
+    return subgroup not in study.covariates or study.finds_covariate(subgroup)
 
 
 def _rows(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cdm_engine.designs.design import in_order
+from cdm_engine.designs.design import dates_as_text, in_order
 from cdm_engine.designs.tallies import add_tallied, at_step
 from cdm_engine.pipeline.database import Tables
 from cdm_engine.results import ALL, Coarse, Count, Key, Results, ResultTable, Role
@@ -114,12 +114,12 @@ def patient_rows(tables: Tables, analyses: Sequence[TestNegative]) -> pd.DataFra
     rows = tables.table("sari_patients")
     reasons = tables.table("sari_steps").set_index("step_number")["step"]
     rows = in_order(rows, {"analysis": [one.name for one in analyses], "stay_number": None})
-    dates = {
-        n: pd.to_datetime(rows[n]).dt.strftime("%Y-%m-%d") for n in ("admission_date", "onset_date")
-    }
+    dates = {name: dates_as_text(rows[name]) for name in ("admission_date", "onset_date")}
     rows = rows.assign(
         left_out=rows["step_number"].map(reasons).fillna(""),
         is_exposed=rows["is_exposed"].astype("boolean").where(rows["onset_date"].notna()),
         **dates,
     )
-    return rows[_PATIENT_COLUMNS].astype({"analysis": "str"}).convert_dtypes()
+    return (
+        rows[_PATIENT_COLUMNS].astype(dict.fromkeys(("analysis", *dates), "str")).convert_dtypes()
+    )
