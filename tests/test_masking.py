@@ -285,6 +285,17 @@ def test_most_large_cells_of_an_ordinary_run_stay_visible(simulated, tmp_path):
     assert is_shown[true >= 5].mean() > 0.5
 
 
+def test_the_main_totals_of_common_outcomes_outlast_the_finer_tables(simulated, tmp_path):
+    """The preset also cuts every outcome by month, single year of age and at-risk population."""
+    true = cdm_engine.run("access", simulated, tmp_path, report=False)["rates"]
+    is_total = (true[["period", "sex", "age_band"]] == "all").all(axis=1)
+    rows = true.index[is_total & (true["table"] == "by_year") & (true["cases"] >= 1_000)]
+    shown = read_rows(tmp_path / "share" / "rates.csv")
+    assert len(rows) >= 3
+    for column in ("cases", "person_days"):
+        assert [shown[row][column] for row in rows] == [str(n) for n in true[column][rows]]
+
+
 def test_expected_counts_do_not_give_away_masked_background_counts(gvdn_results):
     out, local = gvdn_results
     background = read_rows(out / "share" / "background_rates.csv")

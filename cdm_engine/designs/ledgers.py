@@ -44,7 +44,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     for table in (table for table in study.rates if table.components):
         cases += components.views(len(_WHEN), _outcomes(study.outcomes_of(table), kin))
 
-    firsts = {table.name: table.populations[:1] for table in study.rates}
+    firsts = _first_populations(study)
     # The study's own windows are spared before the one that spans them, which would otherwise be
     # kept by hiding the very window that has a signal.
     own_windows = {}
@@ -55,11 +55,7 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     def views(table: str, count: str, keys: Keys, where: dict[str, str], of_cases: Keys) -> View:
         """Adds the view of the table's cases, and returns that of its days."""
         totals = {key: [ALL] for key in keys if key not in ("profile", "window", "population")}
-        first = (
-            {"population": firsts[where["table"]]}
-            if table == "rates" and "population" in keys
-            else {}
-        )
+        first = {"population": firsts[where["table"]]} if table == "rates" and study.groups else {}
         spared = totals | own_windows if table in ("rates", BY_PROFILE) else None
         cases.append(View(table, count, of_cases | by_type | keys, where, spared, combined | first))
         return View(table, "person_days", keys, where, spared)
@@ -121,6 +117,16 @@ def add_ledgers(results: Results, tables: Tables, study: Study) -> None:
     results.ledgers.append(
         Ledger(units, cases, "outcome", ("code_number",), len(patient_types(study)), bound)
     )
+
+
+def _first_populations(study: Study) -> dict[str, list[str]]:
+    """By table. Readers look first at the first population of the first table with an outcome."""
+    firsts, seen = {}, set[str]()
+    for table in study.rate_tables:
+        own = set(study.outcomes_of(table))
+        firsts[table.name] = [] if own <= seen else table.populations[:1] or [ALL]
+        seen |= own
+    return firsts
 
 
 def _outcomes(names: list[str], kin: dict[str, list[str]]) -> Split:

@@ -84,6 +84,8 @@ class Cells:
         stride, address = 1, np.zeros(len(rows), np.int64)
         totals, is_spared = np.zeros(len(rows)), np.full(len(rows), view.spared is not None)
         is_foremost = np.ones(len(rows), bool)
+        for column in view.foremost.keys() & set(frame.columns):
+            is_foremost &= frame[column].isin(view.foremost[column]).to_numpy()[rows]
         choices = []
         for column, split in view.keys.items():
             codes, labels = pd.factorize(frame[column].iloc[rows], sort=True)
@@ -91,8 +93,6 @@ class Cells:
             totals += np.asarray(labels == ALL, bool)[codes]
             if view.spared and column in view.spared:
                 is_spared &= labels.isin(view.spared[column])[codes]
-            if column in view.foremost:
-                is_foremost &= labels.isin(view.foremost[column])[codes]
             # A label that no row has gets the place after the last, which stays NO_ROW.
             place = {None: _OUTSIDE} | {label: p * stride for p, label in enumerate(labels)}
             d, spare = self.dimensions.index(split.dimension), len(labels) * stride

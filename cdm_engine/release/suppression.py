@@ -26,6 +26,7 @@ from cdm_engine.stats.arrays import Flags, Ints
 _PROPOSALS_PER_ROUND = 8_000
 _MAX_PROPOSALS_PER_CELL = 120
 _RELABEL_COST = 5_000.0
+_FEW_CELLS, _MOST_FURTHER_ROUNDS = 60, 8
 
 # The most that a witness may cost, and for each round at that price, the share of a block's paid
 # witnesses that is taken at once. Taking few lets the others reuse the cells that those hide.
@@ -64,6 +65,8 @@ def suppress(
         for share in shares:
             if search.round(ceiling, share) <= (0.01 if ceiling < _RELABEL_COST else 0):
                 break
+        if ceiling == FOREMOST_WORTH - 1:
+            search.insist(ceiling)
     while search.pending.any():
         search.round(np.inf, 1.0)
     return search.starred, sensitive & ~search.starred
@@ -108,9 +111,17 @@ class _Search:
             blocks = cells.coordinates[cells.dimensions.index(ledger.block)]
             self._block[cells.of_unit] = blocks[:, None]
 
-    def round(self, ceiling: float, share: float) -> float:
+    def insist(self, ceiling: float) -> None:
+        """Further rounds for the blocks whose last few cells would cost a foremost total."""
+        is_at_stake = (self._cells.worth >= FOREMOST_WORTH) & (self._cells.value > 0)
+        at_stake = np.isin(self._block, self._block[is_at_stake & ~self.starred])
+        for _ in range(_MOST_FURTHER_ROUNDS):
+            left = np.bincount(self._block, self.pending)[self._block]
+            self.round(ceiling, 1.0, at_stake & (left <= _FEW_CELLS))
+
+    def round(self, ceiling: float, share: float, among: Flags | bool = True) -> float:
         """Returns the share of the pending cells for which a witness was found at that price."""
-        targets = np.flatnonzero(self.pending)
+        targets = np.flatnonzero(self.pending & among)
         if not len(targets):
             return 0.0
         tries = int(np.clip(self._proposals // len(targets), 1, _MAX_PROPOSALS_PER_CELL))
