@@ -136,6 +136,7 @@ def test_a_failed_run_gives_one_message_and_leaves_earlier_results(tmp_path, spo
     [
         ("run study.toml instance --out codes.csv/out", "cannot be written"),
         ("run study.toml instance --out instance", "only read"),
+        ("run study.toml instance --out why?", "question mark"),
         ("run study.toml nowhere --out out", "does not exist"),
         ("run gvnd instance --out out", "gvdn"),
         ("run study.toml instance --out out --codes none.csv", "none.csv"),

@@ -13,6 +13,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import cdm_engine
+from cdm_engine.pipeline.database import Limits
+from cdm_engine.pipeline.sandbox import Sandbox
 from tests.support import (
     command,
     counted,
@@ -207,6 +209,15 @@ def test_the_sql_may_read_the_instance_and_nothing_more(done, tmp_path, sql):
     (share / "sql" / "000_extra.sql").write_text(sql.format(instance=instance, outside=tmp_path))
     assert cdm_engine.verify(share, instance)["difference"].iloc[-1].startswith("was not run")
     assert {path: path.read_bytes() for path in instance.iterdir()} == before
+
+
+def test_the_published_sql_spills_under_a_memory_limit(tmp_path):
+    with Sandbox(tmp_path, Limits("30MB", 1), {}, []) as database:
+        database.run_published(
+            "CREATE OR REPLACE TABLE x AS\nSELECT * FROM RANGE(8000000) AS t (n);"
+        )
+        assert database.rows("SELECT SUM(n) FROM x") == [(8_000_000 * 7_999_999 // 2,)]
+        assert any((tmp_path / "spill").iterdir())
 
 
 def test_verify_follows_links_in_the_instance(done, tmp_path):

@@ -195,6 +195,12 @@ def test_damage_inside_a_saved_table_gets_a_remedy(tmp_path):
     assert "Delete every study.duckdb" in message
 
 
+def test_any_other_failure_to_save_is_one_message(tmp_path):
+    (folder := tmp_path / "why?").mkdir()
+    with Database(folder, Limits(), {}, "a.duckdb") as database:
+        assert "cannot be saved here (No such file or directory)" in refusal(database.save)
+
+
 def test_nobody_elses_files_are_lost(folder, tmp_path_factory):
     (folder / "out" / "local" / "notes.txt").write_text("mine")
     run_in(folder)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from cdm_engine.designs.design import Part
+from cdm_engine.errors import InputError
 from cdm_engine.pipeline.database import Backend, Database, Limits, remove_database, within_means
 from cdm_engine.pipeline.engine import Engine
 from cdm_engine.pipeline.reader import Reader, TooUnreadableError
@@ -98,6 +99,11 @@ def executed(
     progress: Progress | None,
 ) -> Iterator[Execution]:
     """Run the steps. The results take their place when the block ends well."""
+    if job == "run" and engine.name == "duckdb" and "?" in str(out.absolute()):
+        raise InputError(
+            f"{out.absolute()}: DuckDB cannot keep a database under a path with a question mark. "
+            "Choose another --out."
+        )
     sources, instance = {source.name: source for source in part.sources}, engine.instance.path
     with (
         ThreadPoolExecutor(1) as background,

@@ -109,7 +109,7 @@ def _sandbox(
         return
     variables = {"instance": engine.instance.path, "converted": work}
     inputs = [engine.instance.path / name for name in manifest.inputs]
-    with Sandbox(work / "verify.duckdb", engine.limits, variables, inputs) as database:
+    with Sandbox(work, engine.limits, variables, inputs) as database:
         yield database, database.run_published
 
 

@@ -29,6 +29,7 @@ OFFLINE = {
 _COSTLY = "in_clause,compressed_materialization"
 _FEW_VALUES = 250
 _NO_MEMORY = r"failed to (allocate|pin)|could not allocate"
+_NOT_SAVED = r"(?i)checkpoint(ing)? failed|failed to create checkpoint"
 
 
 class Tables(Protocol):
@@ -105,11 +106,16 @@ def within_means(folder: Path, doing: str) -> Iterator[None]:
                 f"{folder}: the steps that an earlier run saved are damaged ({doing}). Delete "
                 "every study.duckdb under --out, or choose another --out, then run again."
             ) from error
-        # Any failure to save is a FatalException, whose text gives the cause.
+        # A failure to save gives its cause only in its text.
         if isinstance(error, duckdb.OutOfMemoryException) or re.search(_NO_MEMORY, message):
             raise InputError(
                 f"{folder}: out of memory ({doing}). Raise --memory-limit or lower --threads, "
                 "then run again."
+            ) from error
+        if re.search(_NOT_SAVED, message):
+            raise InputError(
+                f"{folder}: the steps cannot be saved here ({message.rpartition(': ')[2]}). "
+                "Choose another --out."
             ) from error
         raise
 
@@ -155,9 +161,9 @@ class Database:
         self._idle = list(self._cursors)
 
     def _open(self, file: str) -> dict[str, str]:
-        # No table is written as it is made: `saving` has the core that Python leaves idle.
         path = literal(str((self.folder / file).absolute()))
         try:
+            # No table is written as it is made: `saving` has the core that Python leaves idle.
             self.connection.execute(
                 f"ATTACH {path} AS kept (TYPE duckdb, RECOVERY_MODE no_wal_writes); USE kept; "
                 "SET enable_optimistic_write = false; SET checkpoint_threshold = '1000TB'; "

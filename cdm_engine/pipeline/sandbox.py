@@ -24,10 +24,10 @@ class RefusedError(Exception):
 
 class Sandbox(Database):
     def __init__(
-        self, path: Path, limits: Limits, variables: Mapping[str, Path], inputs: Iterable[Path]
+        self, work: Path, limits: Limits, variables: Mapping[str, Path], inputs: Iterable[Path]
     ) -> None:
-        super().__init__(path, limits, variables)
-        names = [str(folder.absolute()) for folder in (*variables.values(), path.parent)]
+        super().__init__(work, limits, variables)
+        names = [str(folder.absolute()) for folder in (*variables.values(), work)]
         # The steps give a folder as a pattern that matches only itself, and DuckDB checks both.
         folders = ", ".join(map(literal, [*names, *map(literal_path, names)]))
         # An input may be a link to a file elsewhere.
