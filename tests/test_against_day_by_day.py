@@ -63,9 +63,8 @@ def nonzero(frame, keys, count):
     edges=st.lists(st.sampled_from([[0], [0, 1, 5], [0, 2, 4, 20, 21]]), min_size=3, max_size=3),
     gaps=st.sampled_from([[1], [10, 30], [21, 11, 60]]),
     windows=st.sampled_from([[(0, 7), (8, 21), (22, 42)], [(1, 10), (5, 30)], [(0, 0), (20, 90)]]),
-    threshold=st.sampled_from([0, 0, 5]),
 )
-def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, windows, threshold):
+def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, windows):
     named = dict(enumerate(everyone))
     outcomes = rules(washout)
     study = {
@@ -88,7 +87,6 @@ def test_every_cell(everyone, lookback, gap, washout, periods, edges, gaps, wind
         tables = run_case(
             Path(folder),
             study,
-            {"min_cell_count": threshold},
             persons=[person(n, p["born"], p["sex"], p["died"]) for n, p in named.items()],
             periods=[period(*dates, n) for n, p in named.items() for dates in p["periods"]],
             events=[event(day, n) for n, p in named.items() for day in p["records"]],

@@ -162,6 +162,8 @@ def test_out_of_disk(folder, limit):
     assert "space" in result.stderr
     assert snapshot(folder / "out") == earlier
     assert counted(run_in(folder)) == (0, 365)
+    cdm_engine.run(folder / "study.toml", folder / "instance", folder / "fresh", report=False)
+    assert snapshot(folder / "out", "*.csv") == snapshot(folder / "fresh", "*.csv")
 
 
 def test_a_second_run_into_a_busy_folder_is_refused(folder):
