@@ -117,7 +117,10 @@ class _Search:
         at_stake = np.isin(self._block, self._block[is_at_stake & ~self.starred])
         for _ in range(_MOST_FURTHER_ROUNDS):
             left = np.bincount(self._block, self.pending)[self._block]
-            self.round(ceiling, 1.0, at_stake & (left <= _FEW_CELLS))
+            among = self.pending & at_stake & (left <= _FEW_CELLS)
+            if not among.any():
+                return
+            self.round(ceiling, 1.0, among)
 
     def round(self, ceiling: float, share: float, among: Flags | bool = True) -> float:
         """Returns the share of the pending cells for which a witness was found at that price."""

@@ -13,13 +13,12 @@ from cdm_engine.designs.strata import band_order, period_order
 from cdm_engine.pooling.counts import BY_PROFILE, POOLED, PREGNANCY, RATES
 from cdm_engine.pooling.estimates import KEYS
 from cdm_engine.pooling.measures import as_effectiveness
-from cdm_engine.report import charts, ratios
+from cdm_engine.report import charts, pregnancy, ratios
 from cdm_engine.report.estimates import MOST_ROWS_TOGETHER, forest_specs, shown
 from cdm_engine.report.numbers import records
 from cdm_engine.report.page import render_page
 from cdm_engine.report.rates import PATIENT_TYPES
 from cdm_engine.results import ALL, Frames, headline
-from cdm_engine.study.pregnancy_rules import OUTCOMES
 from cdm_engine.study.study import Study
 
 _LIMITS = ["lower", "upper"]
@@ -65,7 +64,7 @@ def pooled_page(study: Study | None, tables: Frames, counts: Frames) -> str:
         findings=findings,
         analyses=_main_estimates(tables["pooled"], study, specs),
         totals=_totals(tables.get(RATES.name)),
-        pregnancy=_pregnancy_totals(tables.get(PREGNANCY.name)),
+        pregnancy=pregnancy.totals(tables[PREGNANCY.name]) if PREGNANCY.name in tables else [],
         data=data,
         names={
             "outcome": {name: study.label_of(name) for name in study.outcomes} if study else {},
@@ -84,20 +83,6 @@ def _totals(rates: pd.DataFrame | None) -> list[dict[str, Any]]:
     return (
         [] if rates is None else records(headline(rates[rates["table"] == rates["table"].iloc[0]]))
     )
-
-
-def _pregnancy_totals(rates: pd.DataFrame | None) -> list[dict[str, Any]]:
-    rows = (
-        [] if rates is None else records(rates[(rates[["period", "age_band"]] == ALL).all(axis=1)])
-    )
-    return [
-        row
-        | {
-            "label": OUTCOMES[row["outcome"]].label,
-            "ratio": {end: row[f"per_1000_{end}"] for end in _LIMITS},
-        }
-        for row in rows
-    ]
 
 
 def _main_estimates(

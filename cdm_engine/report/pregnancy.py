@@ -42,20 +42,27 @@ def section(study: Study, tables: Frames, _: bool, specs: dict[str, charts.Spec]
     }
 
 
+def totals(rates: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each outcome's row for all years and ages, with its label and the limits per 1,000."""
+    rows = records(rates[(rates["period"] == ALL) & (rates["age_band"] == ALL)])
+    for row in rows:
+        row["label"] = OUTCOMES[row["outcome"]].label
+        row["ratio"] = {"lower": row["per_1000_lower"], "upper": row["per_1000_upper"]}
+    return rows
+
+
 def _outcomes(rates: pd.DataFrame, specs: dict[str, charts.Spec]) -> list[dict[str, Any]]:
     splits = {"period": ("age_band", "Year"), "age_band": ("period", "Age")}
-    outcomes = []
+    outcomes = totals(rates)
     for key, (_, title) in splits.items():
         values = [value for value in dict.fromkeys(rates[key]) if value != ALL]
         specs[f"pregnancy_{key}"] = charts.with_intervals(
             charts.along(key, title, values), "Per 1,000 pregnancies", _RATIO, height=130
         )
-    for name, own in rates.groupby("outcome", sort=False, observed=True):
-        [total] = records(own[(own["period"] == ALL) & (own["age_band"] == ALL)])
-        points = {
+    for total in outcomes:
+        own = rates[rates["outcome"] == total["outcome"]]
+        total["by"] = {
             key: records(own.loc[(own[key] != ALL) & (own[other] == ALL), [key, *_RATIO]].dropna())
             for key, (other, _) in splits.items()
         }
-        ratio = {"lower": total["per_1000_lower"], "upper": total["per_1000_upper"]}
-        outcomes.append(total | {"label": OUTCOMES[str(name)].label, "ratio": ratio, "by": points})
     return outcomes
